@@ -1,0 +1,1 @@
+"""Sampling of particle systems by splitting Hamiltonian Monte Carlo with random batches."""
