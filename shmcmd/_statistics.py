@@ -1,0 +1,150 @@
+"""Means of correlated series with their standard errors, and a test for drift."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+RELIABLE_ESS = 50
+
+
+class ShortRunWarning(UserWarning):
+    """The run is too short for its error bars to be trusted."""
+
+
+class DriftWarning(UserWarning):
+    """An average was still changing during the run."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """The mean of a series, its standard error, and the effective number of samples."""
+
+    mean: float
+    error: float
+    ess: float
+    series: np.ndarray
+
+    @property
+    def reliable(self) -> bool:
+        """False when the run is too short for its autocorrelation time to be trusted."""
+        return self.error == 0 or min(self.ess, len(self.series)) >= RELIABLE_ESS
+
+    def __str__(self) -> str:
+        if self.mean == 0 or not 0 < self.error < math.inf:
+            return f"{self.mean:.10g} ± {self.error:.2g}"
+        digits = math.floor(math.log10(abs(self.mean))) - math.floor(math.log10(self.error)) + 2
+        mean, error = f"{self.mean:#.{min(max(digits, 1), 17)}g}", f"{self.error:#.2g}"
+        return " ± ".join(text.replace(".e", "e").rstrip(".") for text in (mean, error))
+
+    def __repr__(self) -> str:
+        return f"Estimate({self}, ess={self.ess:.0f})"
+
+
+def estimate(series: ArrayLike) -> Estimate:
+    """The mean of a stationary series, with an error that allows for autocorrelation."""
+    values = _as_series(series)
+    n = len(values)
+    if n == 0:
+        raise ValueError("the series is empty: take at least one sample")
+    if n == 1:
+        return Estimate(float(values[0]), math.inf, 1.0, values)
+    mean, spread, standard = standardise(values)
+    if spread == 0:
+        return Estimate(mean, 0.0, float(n), values)
+    ess = max(n / correlation_time(autocovariance(standard)), 1.0)
+    return Estimate(mean, spread * math.sqrt(n / (n - 1) / ess), ess, values)
+
+
+def is_drifting(series: ArrayLike) -> bool:
+    """Whether the start of the series differs from its second half by more than chance allows.
+
+    The noise is measured on the second half, less its straight line, so that neither a transient
+    nor a trend can hide by inflating it. Fewer than 32 samples never count as drifting.
+    """
+    values = _as_series(series)
+    n = len(values)
+    if n < 32:
+        return False
+    standard = standardise(values)[2]
+    tail = standard[n // 2 :]
+    ramp = np.linspace(-1, 1, len(tail))
+    _, spread, noise = standardise(tail - ramp * (ramp @ (tail - tail.mean())) / (ramp @ ramp))
+    if spread < 1e-12:
+        return bool(abs(standard[0] - tail.mean()) > 1e-9)
+    time = max(correlation_time(autocovariance(noise)), 1.0)
+    # Few independent samples, or a few spikes, make the noise itself uncertain.
+    independent = len(tail) / time
+    threshold = 4.5 + (50 + 15 * float(np.mean(noise**4))) / independent
+    for length in (n // 2, n // 4, n // 8, n // 16, n // 32, n // 64):
+        if length < 4:
+            break
+        variance = min(time / length, 1.0) + time / len(tail)
+        if abs(standard[:length].mean() - tail.mean()) > threshold * spread * math.sqrt(variance):
+            return True
+    return False
+
+
+def standardise(values: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """Mean, standard deviation and the values in those units, without overflow or cancellation."""
+    # A power of two scales exactly.
+    exponent = math.frexp(float(np.abs(values).max()))[1]
+    scaled = np.ldexp(values, -exponent)
+    origin = float(scaled.flat[0])
+    shifted = scaled - origin
+    centre, spread = float(shifted.mean()), float(shifted.std())
+    standard = (shifted - centre) / (spread or 1.0)
+    return math.ldexp(origin + centre, exponent), math.ldexp(spread, exponent), standard
+
+
+def autocovariance(centred: np.ndarray) -> np.ndarray:
+    """Along the last axis, at every lag."""
+    n = centred.shape[-1]
+    size = 1 << (2 * n - 1).bit_length()
+    return np.fft.irfft(np.abs(np.fft.rfft(centred, size)) ** 2, size)[..., :n] / n
+
+
+def correlation_time(correlation: np.ndarray, chains: int = 1) -> float:
+    """Samples per independent sample: the sum of the autocorrelation over all lags.
+
+    The sum is taken under flat-top windows (Politis and Romano) of doubling width. A width is
+    enough once no wider window changes the sum by more than its noise (Lepski's rule). Unlike a
+    cut at the first negative term, or at a multiple of the sum so far, this looks past
+    oscillations and past a fast decay to a weak slow tail.
+    """
+    n = len(correlation)
+    total = n * chains
+    times, noises = [], []
+    width = 1
+    while width == 1 or width <= n / 12:
+        lags = np.arange(1, min(2 * width, n))
+        window = np.minimum(1.0, 2 - lags / width)
+        # Subtracting the sample mean lowers every term by the variance of that mean.
+        kept = max(1 - (1 + 2 * window.sum()) / total, 0.25)
+        times.append(float(correlation[0] + 2 * window @ correlation[lags]) / kept)
+        noises.append(math.sqrt(2 * (1 + 2 * window @ window) / total))
+        width *= 2
+
+    def is_enough(level: int) -> bool:
+        time = times[level]
+        return 2**level >= time / 2 > 0 and all(
+            -3 * noise < wider / time - 1 < 2 * noise
+            for wider, noise in zip(times[level + 1 :], noises[level + 1 :], strict=True)
+        )
+
+    level = next(filter(is_enough, range(len(times))), len(times) - 1)
+    # What the rule cannot tell from noise is still a bias, which two more doublings take in.
+    time = max(times[level : level + 3])
+    # Anticorrelation is believed only as far as the length of the run can show it.
+    return max(time, 1 / max(math.log10(total), 1.0))
+
+
+def _as_series(series: ArrayLike) -> np.ndarray:
+    values = np.array(series, dtype=float)
+    if values.ndim != 1:
+        raise ValueError(f"the series must be one-dimensional, not of shape {values.shape}")
+    if not np.isfinite(values).all():
+        first = int(np.argmin(np.isfinite(values)))
+        raise ValueError(f"the series must be finite, but sample {first} is {values[first]}")
+    return values
