@@ -1,0 +1,3 @@
+CHECKED: bool
+AVAILABLE: tuple[str, ...]
+KERNEL: str

@@ -1,0 +1,3 @@
+#undef ISA
+#undef WD
+#undef WF

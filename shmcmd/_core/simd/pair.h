@@ -1,0 +1,60 @@
+/* A pair potential as the kernels see it, and its value for one pair. */
+#ifndef SHMCMD_PAIR_H
+#define SHMCMD_PAIR_H
+#include "common.h"
+
+enum {
+    FORM_LJ,        /* a / r^12 - b / r^6 - shift */
+    FORM_LJ_SLOPED, /* the same + c r */
+    FORM_LJ_SMOOTH, /* (a / r^12 - b / r^6), switched off in r^2 from c to the cutoff */
+    FORM_TABLE,     /* cubics in r^2, from row a of the table */
+    FORM_LOG,       /* -a ln(r^2 + b) */
+    FORM_LOG_CHORD, /* -a ln(sin(b r) / b) */
+};
+
+/* Each parameter is an array indexed by the pair's `kind`, species i * n_species + species j,
+ * with VECTOR_PADDING spare elements. */
+typedef struct {
+    int form, n_species;
+    const double *a, *b, *c, *shift, *cutoff2;
+    /* Row k of a kind is a cubic in r^2 - knot k. A knot is a double whose low `table_shift` bits
+     * are zero, so knots are evenly spaced within each octave and r^2's bits give the row. The
+     * first and last rows, at table_first and table_last, extend without limit. */
+    const double *table;
+    double table_first, table_last;
+    int table_shift;
+} Pair;
+
+/* The formulas serve single pairs too, as vectors of one lane. */
+#define ISA(name) name##_scalar
+#define WD 1
+typedef double vd;
+typedef uint64_t vu;
+typedef int md;
+INLINE vd vd_set(double x) { return x; }
+INLINE vd vd_load(const double *in) { return *in; }
+INLINE void vd_store(double *out, vd a) { *out = a; }
+INLINE vu vd_bits(vd a) { return (union { vd real; vu bits; }){.real = a}.bits; }
+INLINE vd vd_from_bits(vu a) { return (union { vd real; vu bits; }){.bits = a}.real; }
+INLINE md vd_less(vd a, vd b) { return a < b; }
+INLINE vd vd_keep(md m, vd a) { return m ? a : 0; }
+INLINE vd vd_min(vd a, vd b) { return a < b ? a : b; }
+INLINE vd vd_max(vd a, vd b) { return a > b ? a : b; }
+INLINE vd vd_inverse(vd a) { return 1 / a; }
+INLINE vd vd_sqrt(vd a) { return sqrt(a); }
+INLINE vd vd_lookup(const double *table, int size, vd index) { return table[(int)index]; }
+INLINE void vd_rows(const double *table, vu row, vd out[4]) { memcpy(out, table + 4 * row, 32); }
+#include "derived.h"
+#include "pair_terms.h"
+#include "end_isa.h"
+
+/* u, with w = -r du/dr; both are zero from the cutoff on. */
+static inline double pair_value(const Pair *pair, int kind, double r2, double *w) {
+    double u = *w = 0;
+    if (r2 >= pair->cutoff2[kind]) return u;
+    Parameters_scalar parameters = parameters_scalar(pair, 1, kind);
+    pair_terms_scalar(pair, pair->form, parameters, r2, &u, w);
+    return u;
+}
+
+#endif
