@@ -1,0 +1,80 @@
+"""Checks on atoms, and the shape of their cell."""
+
+import math
+
+import numpy as np
+from ase import Atoms
+
+from ._limits import MAX_ATOMS
+
+# A coordinate this many times a length resolves that length to one part in a million.
+RESOLVABLE = 1e-6 * 2.0**52
+# Squares of lengths, and volumes, stay far from overflow below this.
+LARGEST_LENGTH = 1e90
+
+
+def check_atoms(atoms: Atoms, length: float = math.inf) -> None:
+    """Refuses atoms that no kernel could work on. `length` is the finest one that matters."""
+    if not isinstance(atoms, Atoms):
+        raise TypeError(f"atoms must be an ase.Atoms, not {type(atoms).__name__}")
+    if len(atoms) == 0:
+        raise ValueError("there are no atoms: give at least one")
+    if len(atoms) > MAX_ATOMS:
+        raise ValueError(f"{len(atoms):,} atoms are too many: the limit is {MAX_ATOMS:,}")
+    if not np.abs(atoms.cell.array).max() < LARGEST_LENGTH:
+        raise ValueError("the cell holds NaN, infinite or enormous numbers: set a finite cell")
+    check_positions(atoms.positions, min(length, 2 * half_box(atoms)))
+
+
+def check_positions(positions: np.ndarray, length: float) -> None:
+    limit = min(RESOLVABLE * length, LARGEST_LENGTH)
+    if positions.max() < limit and positions.min() > -limit:
+        return
+    index = int(np.argmin((np.abs(positions) < limit).all(axis=1)))
+    where = f"atom {index} is at {positions[index].tolist()}"
+    if not np.isfinite(positions[index]).all():
+        raise ValueError(f"{where}: positions must be finite, not NaN or infinite")
+    raise ValueError(
+        f"{where}, too far out for double precision to resolve its distances: "
+        f"keep coordinates below {limit:.3g}"
+    )
+
+
+def completed_cell(atoms: Atoms) -> np.ndarray:
+    """The periodic cell vectors, with orthogonal unit vectors in place of the others."""
+    cell, pbc = np.array(atoms.cell.array, dtype=float), atoms.pbc
+    if not pbc.any():
+        return np.eye(3)
+    lengths = np.sqrt((cell[pbc] ** 2).sum(axis=1))
+    if lengths.min() > 1 / LARGEST_LENGTH:
+        directions = cell.copy()
+        directions[pbc] /= lengths[:, None]
+        if not pbc.all():
+            cell[~pbc] = directions[~pbc] = _orthogonal_complement(directions[pbc])
+        if abs(np.linalg.det(directions)) > 1e-9:
+            return cell
+    raise ValueError(
+        "the periodic cell is singular (a vector is zero, or they are not independent): "
+        "set atoms.cell, or turn off atoms.pbc"
+    )
+
+
+def _orthogonal_complement(directions: np.ndarray) -> np.ndarray:
+    """Prefers Cartesian axes, so that a cell along the axes stays diagonal."""
+    basis = np.linalg.qr(directions.T)[0].T
+    for _ in range(3 - len(directions)):
+        rests = np.eye(3) - basis.T @ basis
+        rest = rests[np.argmax(rests.diagonal() > 0.3)]
+        basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+    return basis[len(directions) :]
+
+
+def half_box(atoms: Atoms) -> float:
+    """Half the smallest distance between opposite periodic faces; infinite if there are none."""
+    if not atoms.pbc.any():
+        return math.inf
+    cell = completed_cell(atoms)
+    if np.count_nonzero(cell) == 3:  # exact, so that rc = L/2 is never a rounding too long
+        return 0.5 * float(np.abs(cell[atoms.pbc]).max(axis=1).min())
+    normals = np.linalg.inv(cell)[:, atoms.pbc]
+    return 0.5 / math.sqrt((normals**2).sum(axis=0).max())

@@ -1,0 +1,113 @@
+"""What all potentials share: ASE's calculator protocol, and their description for the kernels."""
+
+import dataclasses
+from typing import Any, NoReturn
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import Calculator, Parameters
+from ase.data import chemical_symbols
+
+from .._geometry import check_atoms, check_positions
+from ._model import Model
+from ._state import describe, encode, restore
+from ._trap import HarmonicTrap
+from ._truncation import HALF_BOX
+
+
+class _ReadOnlyParameters(Parameters):
+    """An edit in place would leave results and neighbour lists stale."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("parameters are read-only: change them with calc.set(name=value)")
+
+    __setitem__ = __setattr__ = __delitem__ = update = _refuse
+
+    def __reduce__(self) -> tuple:
+        return Parameters, (dict(self),)
+
+
+class Potential(Calculator):
+    """The base class of shmcmd's potentials. For an interaction of your own, see PairPotential."""
+
+    implemented_properties = ["energy", "free_energy", "energies", "forces", "stress", "stresses"]  # noqa: RUF012
+
+    def __init__(self, parameters: dict[str, Any]) -> None:
+        self._revision = 0
+        self._numbers = np.empty(0, dtype=int)
+        super().__init__()
+        self._adopt(parameters)
+
+    def _checked(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Checks the parameters, and returns them in the form that `_build` and `_state` take."""
+        raise NotImplementedError
+
+    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+        """The model, apart from the user's confinement."""
+        raise NotImplementedError
+
+    def set(self, **changes: Any) -> dict[str, Any]:
+        """Changes arguments of the constructor. After an error, all are as they were."""
+        for name in changes:
+            if name not in self.parameters:
+                known = ", ".join(self.parameters)
+                raise TypeError(f"{type(self).__name__} has no parameter {name!r}: it has {known}")
+        if changes:
+            self._adopt({**self.parameters, **changes})
+        return changes
+
+    def _adopt(self, parameters: dict[str, Any]) -> None:
+        if not isinstance(parameters.get("confinement"), HarmonicTrap | None):
+            raise TypeError(f"confinement must be a HarmonicTrap: {parameters['confinement']!r}")
+        self._settings = self._checked(dict(parameters))
+        self.parameters = _ReadOnlyParameters(
+            {name: dict(x) if isinstance(x, dict) else x for name, x in parameters.items()}
+        )
+        self._revision += 1
+        self.reset()
+
+    @property
+    def _follows_box(self) -> bool:
+        """Whether the model can change when only the cell does."""
+        return self._settings.get("rc") == HALF_BOX
+
+    def _model(self, atoms: Atoms) -> Model:
+        check_atoms(atoms)
+        model = self._build(atoms, *self._species_and_types(atoms.numbers))
+        check_positions(atoms.positions, model.sigma.min())
+        trap = self._settings.get("confinement")
+        if trap is None:
+            return model
+        if atoms.pbc.any():
+            raise ValueError("a HarmonicTrap is not periodic: remove it, or turn off atoms.pbc")
+        return dataclasses.replace(
+            model, trap_stiffness=trap.stiffness, trap_radius=trap.radius, trap_center=trap.center
+        )
+
+    def _species_and_types(self, numbers: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+        if not np.array_equal(numbers, self._numbers):
+            if numbers.min() < 0 or numbers.max() >= len(chemical_symbols):
+                raise ValueError("atoms.numbers holds a number that is no element's")
+            present = sorted(
+                np.flatnonzero(np.bincount(numbers)), key=lambda z: chemical_symbols[z]
+            )
+            index = np.zeros(len(chemical_symbols), dtype=np.int32)
+            index[present] = np.arange(len(present))
+            self._species = tuple(chemical_symbols[z] for z in present)
+            self._types = index[numbers]
+            self._numbers = numbers.astype(np.uint8)
+        return self._species, self._types.copy()
+
+    def _state(self) -> dict[str, Any]:
+        return describe(type(self), self._settings)
+
+    def __reduce__(self) -> tuple:
+        return restore, (self._state(),)
+
+    def todict(self, skip_default: bool = True) -> dict[str, Any]:
+        """The parameters as JSON values, which ASE writes into its trajectories."""
+        return {name: encode(value) for name, value in self._settings.items()}
+
+    def __repr__(self) -> str:
+        given = (f"{name}={x!r}" for name, x in self.parameters.items() if x is not None)
+        return f"{type(self).__name__}({', '.join(given)})"

@@ -1,0 +1,161 @@
+"""The Lennard-Jones potential and its repulsive part, from closed formulas."""
+
+import math
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+
+from .._core.pair import PairFunction
+from ._base import Potential
+from ._model import Model
+from ._species import BySpecies, arithmetic, by_pair, geometric, matrix, not_negative
+from ._state import storable
+from ._trap import HarmonicTrap
+from ._truncation import (
+    check_tail_has_volume,
+    checked_cutoff,
+    checked_length,
+    checked_truncation,
+    cutoff_matrix,
+)
+
+MINIMUM = 2 ** (1 / 6)
+
+
+@storable
+class LennardJones(Potential):
+    """u = 4ε [(σ/r)¹² − (σ/r)⁶] below `rc`, which is 3σ unless given, or "half-box".
+
+    `truncation` is "shift", "cut", "tail" or "force-shift". `smooth` instead switches u off
+    between `ro` (0.66 rc) and `rc`, as ASE does. `epsilon`, `sigma`, `rc` and `ro` may be dicts,
+    keyed by symbol (mixed by the Lorentz–Berthelot rules) or by a pair of symbols.
+    """
+
+    def __init__(
+        self,
+        epsilon: BySpecies = 1.0,
+        sigma: BySpecies = 1.0,
+        rc: BySpecies | str | None = None,
+        truncation: str = "shift",
+        *,
+        smooth: bool = False,
+        ro: BySpecies | None = None,
+        confinement: HarmonicTrap | None = None,
+    ) -> None:
+        super().__init__(
+            {
+                "epsilon": epsilon,
+                "sigma": sigma,
+                "rc": rc,
+                "truncation": truncation,
+                "smooth": smooth,
+                "ro": ro,
+                "confinement": confinement,
+            }
+        )
+
+    def _checked(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        truncation = checked_truncation(parameters["truncation"])
+        smooth, ro = parameters["smooth"], parameters["ro"]
+        if smooth not in (True, False):
+            raise TypeError(f"smooth must be True or False, not {smooth!r}")
+        if smooth and truncation != "shift":
+            raise ValueError(f"smooth=True replaces truncation={truncation!r}: give only one")
+        return _checked_scales(parameters) | {
+            "rc": checked_cutoff(parameters["rc"]),
+            "smooth": bool(smooth),
+            "ro": None if ro is None else by_pair("ro", ro, not_negative),
+        }
+
+    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+        settings = self._settings
+        epsilon, sigma = _scales(settings, species)
+        rc = 3 * sigma if settings["rc"] is None else cutoff_matrix(settings["rc"], species, atoms)
+        if settings["truncation"] == "tail":
+            check_tail_has_volume(atoms)
+        if not settings["smooth"]:
+            return _lj_model(species, types, epsilon, sigma, rc, settings["truncation"])
+        ro = settings["ro"]
+        ro = 0.66 * rc if ro is None else matrix("ro", ro, species, arithmetic)
+        if (ro >= rc).any():
+            raise ValueError(f"ro must be less than rc, which is {rc[ro >= rc][0]:g}")
+        return _lj_model(species, types, epsilon, sigma, rc, "smooth", ro)
+
+
+@storable
+class WCA(Potential):
+    """Weeks, Chandler and Andersen's potential: Lennard-Jones, cut at its minimum and shifted."""
+
+    def __init__(
+        self,
+        epsilon: BySpecies = 1.0,
+        sigma: BySpecies = 1.0,
+        *,
+        confinement: HarmonicTrap | None = None,
+    ) -> None:
+        super().__init__({"epsilon": epsilon, "sigma": sigma, "confinement": confinement})
+
+    def _checked(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        return _checked_scales(parameters)
+
+    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+        epsilon, sigma = _scales(self._settings, species)
+        return _lj_model(species, types, epsilon, sigma, MINIMUM * sigma, "shift")
+
+
+def _checked_scales(parameters: dict[str, Any]) -> dict[str, Any]:
+    return parameters | {
+        "epsilon": by_pair("epsilon", parameters["epsilon"], not_negative),
+        "sigma": by_pair("sigma", parameters["sigma"], _checked_sigma),
+    }
+
+
+def _checked_sigma(name: str, value: object) -> float:
+    sigma = checked_length(name, value)
+    if not 1e-20 < sigma < 1e20:
+        raise ValueError(f"the twelfth power of {name}={value} is out of range: change units")
+    return sigma
+
+
+def _scales(settings: dict[str, Any], species: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    return (
+        matrix("epsilon", settings["epsilon"], species, geometric),
+        matrix("sigma", settings["sigma"], species, arithmetic),
+    )
+
+
+def _lj_model(
+    species: tuple[str, ...],
+    types: np.ndarray,
+    epsilon: np.ndarray,
+    sigma: np.ndarray,
+    rc: np.ndarray,
+    truncation: str,
+    ro: np.ndarray | float = 0.0,
+) -> Model:
+    a, b = 4 * epsilon * sigma**12, 4 * epsilon * sigma**6
+    repulsion, attraction = 4 * epsilon * (sigma / rc) ** 12, 4 * epsilon * (sigma / rc) ** 6
+    if truncation == "smooth":
+        pair = PairFunction("lj-smooth", rc, a=a, b=b, c=ro**2)
+    elif truncation == "force-shift":
+        force = (12 * repulsion - 6 * attraction) / rc
+        shift = repulsion - attraction + force * rc
+        pair = PairFunction("lj-sloped", rc, a=a, b=b, c=force, shift=shift)
+    else:
+        shift = (repulsion - attraction) * (truncation == "shift")
+        pair = PairFunction("lj", rc, a=a, b=b, shift=shift)
+    tail = 2 * math.pi * rc**3 * (truncation == "tail")
+    core_radius = np.minimum(MINIMUM * sigma, rc)
+    return Model(
+        pair=pair,
+        species=species,
+        types=types,
+        dimensions=3,
+        sigma=sigma,
+        epsilon=np.where(epsilon > 0, epsilon, 1.0),
+        core_radius=core_radius,
+        core_slope=-epsilon / core_radius,
+        tail_energy=tail * (repulsion / 9 - attraction / 3),
+        tail_pressure=tail * (4 * repulsion / 9 - 2 * attraction / 3),
+    )

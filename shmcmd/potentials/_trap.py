@@ -1,0 +1,30 @@
+"""The external potential that holds an open system together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import finite, positive
+from ._state import storable
+
+
+@storable
+@dataclass(frozen=True)
+class HarmonicTrap:
+    """V = stiffness/2 · max(0, |x − center| − radius)² for each atom.
+
+    With a positive `radius` it is a sphere with harmonic walls, and free inside.
+    """
+
+    stiffness: float
+    center: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    radius: float = 0.0
+
+    def __post_init__(self) -> None:
+        if np.shape(self.center) != (3,):
+            raise ValueError(f"center must be three numbers, not {self.center!r}")
+        if finite("radius", self.radius) < 0:
+            raise ValueError(f"radius must not be negative, not {self.radius}")
+        object.__setattr__(self, "stiffness", positive("stiffness", self.stiffness))
+        object.__setattr__(self, "center", tuple(finite("center", x) for x in self.center))
+        object.__setattr__(self, "radius", float(self.radius))
