@@ -1,0 +1,53 @@
+"""A configuration, in the orientation that trajectory formats assume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from ase import Atoms
+from ase.cell import Cell
+
+
+@dataclass(frozen=True)
+class Frame:
+    positions: np.ndarray
+    cell: np.ndarray
+    pbc: np.ndarray
+
+    @property
+    def periodic(self) -> bool:
+        return bool(self.pbc.any())
+
+    def lengths_and_angles(self, scale: float = 1.0) -> tuple[np.ndarray | None, np.ndarray | None]:
+        if not self.periodic:
+            return None, None
+        parameters = Cell(self.cell).cellpar()
+        return parameters[None, :3] * scale, parameters[None, 3:]
+
+
+def snapshot(atoms: Atoms, *, wrap: bool, upright: bool) -> Frame:
+    """The state of `atoms`; if `upright`, turned so that the cell is full and lower-triangular."""
+    positions, cell, pbc = atoms.positions, atoms.cell.array, atoms.pbc.copy()
+    finite = np.isfinite(positions).all(axis=1)
+    if not finite.all():
+        raise ValueError(f"the position of atom {np.argmin(finite)} is NaN or infinite")
+    if not np.isfinite(cell).all():
+        raise ValueError("the cell holds NaN or infinity")
+    if pbc.any() and np.linalg.matrix_rank(cell[pbc]) < pbc.sum():
+        raise ValueError("the periodic cell is singular; set atoms.cell, or atoms.pbc = False")
+
+    box = Cell(cell * pbc[:, None]).complete().array
+    if upright:
+        # Formats know only fully periodic boxes: give each open direction an edge so long that
+        # no image is nearer than the atom itself.
+        for axis in np.flatnonzero(~pbc):
+            extent = np.ptp(positions @ box[axis])
+            box[axis] *= max(np.linalg.norm(cell[axis]), 2 * extent + 1)
+        if np.linalg.det(box) < 0:
+            box[2] *= -1  # the same lattice, and no mirror image
+        rotation, triangle = np.linalg.qr(box.T)
+        rotation = rotation * np.sign(np.diag(triangle))
+        positions = positions @ rotation
+        cell = box = np.tril(box @ rotation) + 0.0
+    if wrap and pbc.any():
+        positions = positions - (np.floor(positions @ np.linalg.inv(box)) * pbc) @ box
+    return Frame(positions, cell, pbc)
