@@ -1,8 +1,10 @@
-"""Errors that name their file, in one line."""
+"""Errors and warnings that name their file, in one line."""
 
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 @contextmanager
@@ -18,3 +20,13 @@ def naming(action: str, path: os.PathLike[str]) -> Iterator[None]:
         raise renamed from None
     except ValueError as error:
         raise ValueError(" ".join(f"{prefix}: {error}".splitlines())) from None
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Callable[[str], None]]]:
+    """The file and a function to warn with. Each warning is given once, if the read succeeds."""
+    messages: dict[str, None] = {}
+    with naming("read", Path(path)):
+        yield Path(os.path.expanduser(path)), messages.setdefault
+    for message in messages:
+        warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=4)

@@ -24,17 +24,21 @@ class Frame:
         return parameters[None, :3] * scale, parameters[None, 3:]
 
 
-def snapshot(atoms: Atoms, *, wrap: bool, upright: bool) -> Frame:
-    """The state of `atoms`; if `upright`, turned so that the cell is full and lower-triangular."""
-    positions, cell, pbc = atoms.positions, atoms.cell.array, atoms.pbc.copy()
+def check_geometry(atoms: Atoms) -> None:
+    positions, cell, pbc = atoms.positions, atoms.cell.array, atoms.pbc
     finite = np.isfinite(positions).all(axis=1)
     if not finite.all():
         raise ValueError(f"the position of atom {np.argmin(finite)} is NaN or infinite")
     if not np.isfinite(cell).all():
         raise ValueError("the cell holds NaN or infinity")
     if pbc.any() and np.linalg.matrix_rank(cell[pbc]) < pbc.sum():
-        raise ValueError("the periodic cell is singular; set atoms.cell, or atoms.pbc = False")
+        raise ValueError("the periodic cell is singular; give a box, or turn periodicity off")
 
+
+def snapshot(atoms: Atoms, *, wrap: bool, upright: bool) -> Frame:
+    """The state of `atoms`; if `upright`, turned so that the cell is full and lower-triangular."""
+    check_geometry(atoms)
+    positions, cell, pbc = atoms.positions, atoms.cell.array, atoms.pbc.copy()
     box = Cell(cell * pbc[:, None]).complete().array
     if upright:
         # Formats know only fully periodic boxes: give each open direction an edge so long that
