@@ -1,11 +1,15 @@
 """Checks on atoms, and the shape of their cell."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from ase import Atoms
 
 from ._limits import MAX_ATOMS
+
+if TYPE_CHECKING:
+    from .potentials._model import Model
 
 # A coordinate this many times a length resolves that length to one part in a million.
 RESOLVABLE = 1e-6 * 2.0**52
@@ -38,6 +42,40 @@ def check_positions(positions: np.ndarray, length: float) -> None:
         f"{where}, too far out for double precision to resolve its distances: "
         f"keep coordinates below {limit:.3g}"
     )
+
+
+def counted_positions(atoms: Atoms, dimensions: int) -> np.ndarray:
+    """In C order, and with y and z zero where only x counts."""
+    positions = np.ascontiguousarray(atoms.positions, dtype=float)
+    return positions if dimensions == 3 else np.multiply(positions, [1.0, 0.0, 0.0])
+
+
+def check_not_coincident(atoms: Atoms, model: "Model") -> None:
+    """Refuses two atoms in one place, images included, unless their potential has no core."""
+    positions = counted_positions(atoms, model.dimensions)
+    farthest = max(positions.max(), -positions.min())
+    tolerance = 1e-10 * model.sigma.min() + 1e-15 * farthest
+    cell = completed_cell(atoms)
+    # Atoms that coincide are adjacent in their order along a direction that no lattice favours.
+    # The odd origin keeps the faces of the cell, where images part, away from lattice sites.
+    direction = np.array([0.7390851332, 0.5671432904, 0.3634236745])
+    heights = positions @ direction
+    duals = np.linalg.inv(cell) * atoms.pbc
+    for axis in np.flatnonzero(atoms.pbc):
+        heights -= np.floor(positions @ duals[:, axis] + 0.2078795764) * (cell[axis] @ direction)
+    order = np.argsort(heights)
+    suspects = np.flatnonzero(np.diff(heights[order]) <= tolerance)
+    first, second = order[suspects], order[suspects + 1]
+    separations = positions[first] - positions[second]
+    separations -= np.rint(separations @ duals) @ cell
+    has_core = model.core_radius[model.types[first], model.types[second]] > 0
+    coincident = np.flatnonzero(has_core & (np.linalg.norm(separations, axis=1) <= tolerance))
+    if len(coincident):
+        i, j = sorted((first[coincident[0]], second[coincident[0]]))
+        raise ValueError(
+            f"atoms {i} and {j} coincide, directly or through the periodic boundary: "
+            "move or remove one of them"
+        )
 
 
 def completed_cell(atoms: Atoms) -> np.ndarray:

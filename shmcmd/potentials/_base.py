@@ -1,18 +1,31 @@
 """What all potentials share: ASE's calculator protocol, and their description for the kernels."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 from ase import Atoms
-from ase.calculators.calculator import Calculator, Parameters
+from ase.calculators.calculator import Calculator, Parameters, all_changes
 from ase.data import chemical_symbols
 
 from .._geometry import check_atoms, check_positions
+from ._evaluator import Evaluator
 from ._model import Model
 from ._state import describe, encode, restore
 from ._trap import HarmonicTrap
 from ._truncation import HALF_BOX
+
+_COUNTED = ("positions", "numbers", "cell", "pbc")
+
+
+def _what_counts(atoms: Atoms) -> tuple[np.ndarray, ...]:
+    return atoms.positions, atoms.numbers, atoms.cell.array, atoms.pbc
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    # Bytes compare fastest while they fit in the cache.
+    return a.tobytes() == b.tobytes() if a.size < 10_000 else np.array_equal(a, b)
 
 
 class _ReadOnlyParameters(Parameters):
@@ -65,6 +78,33 @@ class Potential(Calculator):
         )
         self._revision += 1
         self.reset()
+
+    def reset(self) -> None:
+        super().reset()
+        self._evaluator: Evaluator | None = None
+        self._evaluated: tuple[bytes, ...] = ()
+
+    def check_state(self, atoms: Atoms, tol: float = 0.0) -> list[str]:
+        """Compares exactly, which is right in any units, and much faster than ASE's test."""
+        if self.atoms is None:
+            return list(all_changes)
+        pairs = zip(_what_counts(self.atoms), _what_counts(atoms), strict=True)
+        return [name for name, (a, b) in zip(_COUNTED, pairs, strict=True) if not _same(a, b)]
+
+    def calculate(
+        self,
+        atoms: Atoms | None = None,
+        properties: Sequence[str] | None = None,
+        system_changes: Sequence[str] = all_changes,
+    ) -> None:
+        atoms = self.atoms if atoms is None else atoms
+        if atoms is None:
+            raise ValueError("there are no atoms: set atoms.calc to this potential, and ask them")
+        system = tuple(array.tobytes() for array in _what_counts(atoms)[1:])
+        if self._evaluator is None or system != self._evaluated:
+            self._evaluator, self._evaluated = Evaluator(self._model(atoms), atoms), system
+        self.results = self._evaluator(atoms, with_stresses="stresses" in (properties or ()))
+        self.atoms = atoms.copy()
 
     @property
     def _follows_box(self) -> bool:
