@@ -1,10 +1,11 @@
 """Binary trajectories and the formats left to ASE, from a clean file with a plain name."""
 
+import gc
 import shutil
 import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,11 @@ def _clean_copy(path: Path, name: str, warn: Warn) -> Iterator[Path]:
         with open(path, "rb") as file:
             uncompressed = file.read(len(start)) == start
         if encoding_of(start):
-            with open_lines(path, warn) as lines, open(copy, "w", encoding="utf-8") as text:
+            # ASE decodes by the locale, and every locale includes ASCII.
+            with (
+                open_lines(path, warn) as lines,
+                open(copy, "w", encoding="ascii", errors="replace") as text,
+            ):
                 blank = ""  # held back, so that blank lines at the end are dropped
                 for line in lines:
                     blank += "\n"
@@ -154,9 +159,17 @@ def _check_layout(path: Path, format: str) -> None:
             if offset != size:
                 raise ValueError("the last frame is incomplete")
         elif format == "nc" and file.read(3) == b"CDF":
-            from scipy.io import netcdf_file
+            _check_netcdf(path)
 
-            netcdf_file(path, mmap=True).close()  # refuses a file shorter than its header says
+
+def _check_netcdf(path: Path) -> None:
+    from scipy.io import netcdf_file
+
+    with suppress(ValueError):
+        netcdf_file(path, mmap=True).close()
+        return
+    gc.collect()  # the half-made object warns as it goes, and warnings are off here
+    raise ValueError("it is shorter than its header says")
 
 
 def _plausible(atoms: int, size: int) -> None:

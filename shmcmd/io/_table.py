@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ._errors import reading
 from ._text import Line, is_integer, open_lines, to_number
 
 _COMMENT = re.compile(r"(^\s*[@%*]|(?<![;,])#|!|//).*")
+_SPREADSHEET_ERROR = re.compile(r"\s*#([A-Z/0]+[!?]|N/A|NV\b)")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+([eEdD][+-]?[0-9]+)?")
 _UNIT = re.compile(r"\s*(\([^)]*\)|\[[^]]*\]|/\s*[^\s,;]+)")
 _DISTANCE = {"r", "x", "rij", "dist", "distance", "separation"}
@@ -23,15 +25,20 @@ def read_table(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]:
         preamble: list[Line] = []
         rows: list[tuple[Line, list[str]]] = []
         for line in lines:
-            fields = _fields(_COMMENT.sub("", line.text))
+            fields = _fields(_uncommented(line))
             if fields and (rows or _starts_the_data(fields)):
                 rows.append((line, fields))
             elif not rows and line.text.strip(' \t,;"'):
                 preamble.append(line)
         if len(rows) < 2:
             raise ValueError("it needs at least two rows with a distance and an energy")
-        values = _values(rows)
-        r, u = (values[:, column] for column in _columns(preamble, values))
+        width = max(2, len(rows[0][1]))
+        if preamble:
+            _check_not_a_row(preamble[-1], width)
+        if named := _named_columns(preamble, width):
+            r, u = _values(rows, width, named).T
+        else:
+            r, u = _unnamed_columns(preamble, _values(rows, width, range(width))).T
         _check_claims(preamble, r)
         direction = 1 if r[-1] > r[0] else -1
         for row in np.flatnonzero(np.diff(r) * direction <= 0):
@@ -39,6 +46,10 @@ def read_table(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]:
         if r.min() < 0:
             raise ValueError(f"the distance {r.min():g} is negative; r must be the first column")
     return r[::direction].copy(), u[::direction].copy()
+
+
+def _uncommented(line: Line) -> str:
+    return line.text if _SPREADSHEET_ERROR.match(line.text) else _COMMENT.sub("", line.text)
 
 
 def _fields(text: str) -> list[str]:
@@ -80,25 +91,38 @@ def _starts_the_data(fields: list[str]) -> bool:
     return all(numbers[1:]) and re.search(r"[0-9][.,]|[.,][0-9]", fields[0]) is not None
 
 
-def _values(rows: list[tuple[Line, list[str]]]) -> np.ndarray:
-    width = max(2, len(rows[0][1]))
-    points = any("." in field for _, fields in rows for field in fields)
+def _check_not_a_row(line: Line, width: int) -> None:
+    """The line above the data may be a row whose distance reads "n/a" or "about 1"."""
+    fields = _fields(_uncommented(line))
+    if (
+        len(fields) not in (width, width + 1)
+        or _lammps_line([line])
+        or re.search("[=:]", line.text)
+    ):
+        return
+    if all(map(_is_number, fields[1:])) and not all(map(is_integer, fields[1:])):
+        raise line.error(
+            f"{fields[0][:40]!r} is not a number; if this is a remark, start it with #"
+        )
+
+
+def _values(rows: list[tuple[Line, list[str]]], width: int, columns: Sequence[int]) -> np.ndarray:
+    points = any("." in field and _is_number(field) for _, fields in rows for field in fields)
     values = []
     for line, fields in rows:
         if not any(map(_is_number, fields)):
             raise line.unexpected("numbers (keep one table in a file, and start remarks with #)")
         if len(fields) != width:
             raise line.unexpected(f"{width} columns")
-        for field in fields:
-            if "," in field and points:
-                raise line.error(f"{field!r} is ambiguous, since the table also uses points")
-        values.append([line.real(field.replace(",", ".")) for field in fields])
-    return np.array(values)
+        for column in columns:
+            if "," in fields[column] and points:
+                raise line.error(f"{fields[column]!r} is ambiguous, as the table also uses points")
+            values.append(line.real(fields[column].replace(",", ".")))
+    return np.reshape(values, (-1, len(columns)))
 
 
-def _columns(preamble: list[Line], values: np.ndarray) -> tuple[int, int]:
-    """The columns of r and u: by the header, by being the only two, or by a force that fits."""
-    width = values.shape[1]
+def _named_columns(preamble: list[Line], width: int) -> tuple[int, int] | None:
+    """The columns of r and u, if a header names them."""
     for line in reversed(preamble):
         text = _UNIT.sub("", line.text.lower()).strip("#!%@* \t")
         names = [re.split(r"[\s_*]", name)[0] for name in _fields(text)]
@@ -115,16 +139,22 @@ def _columns(preamble: list[Line], values: np.ndarray) -> tuple[int, int]:
                 raise line.error(f"2 names for {width} columns; with decimal commas, separate by ;")
         if width == len(names) == 2 and names[0] in _DISTANCE and names[1] in ("f", "force"):
             raise line.error("it tabulates the force, but the energy is needed")
+    return None
+
+
+def _unnamed_columns(preamble: list[Line], values: np.ndarray) -> np.ndarray:
+    """r and u: the only two columns, or those left beside a row number and a force that fits."""
+    width = values.shape[1]
     if width == 2:
-        return 0, 1
+        return values
     counts = values[0, 0] in (0, 1) and (np.diff(values[:, 0]) == 1).all()
     indexed = counts and values[0, 1] >= 0 and (np.diff(values[:, 1]) > 0).all()
     if width == 3 and _is_slope(*values.T):
-        return 0, 1
+        return values[:, :2]
     if indexed and width == 3:
-        return 1, 2
+        return values[:, 1:3]
     if indexed and width == 4 and (_lammps_line(preamble) or _is_slope(*values.T[1:])):
-        return 1, 2
+        return values[:, 1:3]
     raise ValueError(f"its {width} columns are ambiguous; {_NAME_THEM}")
 
 

@@ -32,7 +32,9 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u2212\u2013", "-")
     | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\ufeff\u200b", "")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 )
+_COLOUR = re.compile("\x1b\\[[0-9;]*m")
 _LONGEST_LINE = 1 << 24
 # Fortran drops the letter from a three-digit exponent.
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
@@ -86,6 +88,8 @@ def _plain(text: str) -> str:
             data = text.encode("utf-8", "surrogateescape")
             text = data.decode("cp1252", "replace")
         text = text.translate(_LOOKALIKES)
+    if "\x1b" in text:  # copied from a terminal
+        text = _COLOUR.sub("", text)
     return text.rstrip("\x1a")  # the end-of-file mark of DOS
 
 

@@ -63,6 +63,7 @@ SPELLINGS = {
     "blank start": lambda text: ("\n" + text).encode(),
     "no last break": lambda text: text.rstrip().encode(),
     "capitals": lambda text: text.replace("Ar", "AR").replace("Kr", "KR").encode(),
+    "colours": lambda text: re.sub(".+", "\x1b[32m\\g<0>\x1b[0m", text).encode(),
     "minus sign": lambda text: text.replace("-", "−").encode(),
     "fortran": lambda text: re.sub(
         REAL, lambda m: f"{float(m[0]):.5E}".replace("E", "D"), text

@@ -34,6 +34,8 @@ GOOD = {
     "lammps": LAMMPS,
     "count": "33\n" + PLAIN,
     "named": "force,energy (eV),distance\n" + table("{f},{u},{r}"),
+    "remarks": "r,note,u\n" + table("{r},checked,{u}"),
+    "parameters": "sigma = 1.0\n" + PLAIN,
     "pandas": ",r,u\n" + table("{i},{r},{u}"),
     "no last break": PLAIN.rstrip(),
 }
@@ -52,6 +54,8 @@ BAD = {
     "line 2: '#N/A'": "0.5;1\n0.6;#N/A\n",
     "line 34: the distance 2.5": PLAIN + "2.5 0\n",
     "looks cut short": PLAIN[:-4],
+    "line 2: 'n/a'": "r u\nn/a 7.5\n" + PLAIN,
+    "line 2: '#DIV/0!'": "0.5;1\n#DIV/0!;7.5\n0.7;0\n",
     "negative": "-1 0\n1 0\n",
     "tabulates the force": "r force\n" + PLAIN,
 }
@@ -64,6 +68,7 @@ def test_layouts(tmp_path, layout):
     for content in (
         text.encode(),
         text.replace("\n", "\r\n").encode("utf-16"),
+        text.replace("0", "０").encode(),
         text.encode("cp1252", "replace"),
         gzip.compress(text.replace("-", "−").encode("utf-8-sig")),
     ):
