@@ -1,0 +1,192 @@
+"""Pairs beyond the near radius, reached by drawing slots of the grid at random.
+
+Cell offsets come in boxes, and each table holds a bound for every box. A draw picks an offset in
+proportion to its bound, then one of as many slots as the fullest cell has.
+"""
+
+import numpy as np
+
+from libc.stdlib cimport free, malloc
+
+from .grid cimport Grid, locate_wrapped, nth_slot, read_slot, separation
+from .pair cimport VECTOR_PADDING, pair_value
+from .rng cimport below, exponential, open_stream, uniform
+from .system cimport should_stop
+
+
+cdef class FarField:
+    """`boxes[b, axis]` is (smallest |offset|, number of signed offsets).
+
+    For moves up to ladder[k] long, rows 2k and 2k + 1 of `bounds` limit the rise in a pair's far
+    energy as it parts and as it closes, by the offset at its nearer end. The last row weights the
+    draws that estimate the far sums.
+    """
+
+    def __init__(self, System system, double near_radius, edge, boxes, ladder, bounds):
+        self.system = system
+        self.near_radius = near_radius
+        self.edge = np.concatenate([np.ravel(edge), np.zeros(VECTOR_PADDING)])
+        cdef const double[::1] padded = self.edge
+        self.near = Range(near_radius, &padded[0])
+        self.boxes = boxes
+        self.ladder = ladder
+        weights = bounds * np.prod(boxes[:, :, 1], axis=1, dtype=float)
+        self.totals = weights.sum(axis=1)
+        self.columns = <Column*>malloc(bounds.size * sizeof(Column))
+        if self.columns == NULL:
+            raise MemoryError()
+        cdef int table
+        for table in range(len(bounds)):
+            if self.totals[table] > 0:
+                _fill_alias_table(
+                    self.columns + table * len(boxes), weights[table], self.totals[table],
+                    bounds[table],
+                )
+
+    def __dealloc__(self):
+        free(self.columns)
+
+    cdef int draw(self, int table, const Place* about, Rng* rng, double* bound) noexcept nogil:
+        """A slot, or -1 if it is empty."""
+        cdef Grid* grid = self.system.grid
+        cdef const Column* columns = self.columns + table * self.boxes.shape[0]
+        cdef int a, pick, offset, stored = 0
+        cdef int cell[3]
+        cdef Place place
+        cdef int box = below(rng, self.boxes.shape[0])
+        box = box if uniform(rng) < columns[box].keep else columns[box].alias
+        bound[0] = columns[box].bound
+        for a in range(3):
+            pick = below(rng, self.boxes[box, a, 1])
+            offset = (self.boxes[box, a, 0] + (pick >> 1)) * (1 - 2 * (pick & 1))
+            cell[a] = about.cell[a] + offset
+            if grid.periodic[a]:
+                if -2 * offset == grid.cells[a]:  # the same cell as +offset
+                    return -1
+                cell[a] += grid.cells[a] * ((cell[a] < 0) - (cell[a] >= grid.cells[a]))
+            stored += (cell[a] & grid.mask[a]) * grid.stride[a]
+        pick = below(rng, grid.fullest)
+        if pick >= grid.counts[stored]:
+            return -1
+        cdef int slot = nth_slot(grid, stored, pick)
+        if grid.folded:  # the particle may belong to another cell that is stored here
+            read_slot(grid, slot, place.x)
+            locate_wrapped(grid, place.x, &place)
+            for a in range(3):
+                if place.cell[a] != cell[a]:
+                    return -1
+        return slot
+
+    cdef double energy(self, int kind, double r2) noexcept nogil:
+        cdef double w
+        if r2 < self.near_radius * self.near_radius:
+            return self.near.edge[kind]
+        return pair_value(self.system.pair, kind, r2, &w)
+
+    cdef bint vetoes(
+        self, const Lifted* lifted, const Place* to, double length2, Rng* rng, Tally* tally
+    ) noexcept nogil:
+        """True with probability 1 - Π_j min(1, exp(-Δφ_far,j / kT)).
+
+        Slots are drawn as a Poisson process at the rate of their bounds, and thinned to the rate
+        max(0, Δφ_far,j) / kT. Pairs that part are drawn about the old place, and pairs that close
+        about the new one, so the bounds hold for a move of any length.
+        """
+        cdef Grid* grid = self.system.grid
+        cdef int closing, slot, kind, table, rung = 0
+        cdef double left, bound, before, after, rise
+        cdef double x[3]
+        cdef double d[3]
+        cdef Place origin
+        locate_wrapped(grid, lifted.x, &origin)
+        for table in range(self.ladder.shape[0] - 1):
+            rung += length2 > self.ladder[table] * self.ladder[table]
+        for closing in range(2):
+            table = 2 * rung + closing
+            left = self.totals[table] * grid.fullest / self.system.kT
+            while left > 0:
+                left -= exponential(rng)
+                if left <= 0 or should_stop(self.system.spaces):
+                    break
+                self.system.spaces.work += 6
+                slot = self.draw(table, to if closing else &origin, rng, &bound)
+                if slot < 0 or slot == grid.slot_of[lifted.i]:
+                    continue
+                read_slot(grid, slot, x)
+                before = separation(grid, x, lifted.x, d)
+                after = separation(grid, x, to.x, d)
+                if (after < before) != closing:
+                    continue
+                kind = lifted.row + (<int>grid.types[slot] if grid.types != NULL else 0)
+                rise = self.energy(kind, after) - self.energy(kind, before)
+                tally.bounds_broken += rise > bound + 1e-12 * self.system.kT
+                if uniform(rng) * bound < rise:
+                    return True
+        return self.system.spaces.interrupted
+
+    def estimate(self, int draws, int stream, int part):
+        """Unbiased energy and virial of the pairs beyond the near radius, from `draws` a particle.
+
+        The grid must hold the present positions.
+        """
+        cdef System system = self.system
+        cdef Grid* grid = system.grid
+        cdef int table = len(self.totals) - 1, stored, n, _, own, slot, kind
+        cdef double u = 0, w = 0, r2, bound, virial
+        cdef double x[3]
+        cdef double d[3]
+        cdef Place place
+        cdef Rng rng
+        if self.totals[table] == 0:
+            return 0.0, 0.0
+        open_stream(&rng, system.key, system.sweeps, stream, part)
+        with nogil:
+            for stored in range(grid.n_stored):
+                for n in range(grid.counts[stored]):
+                    own = nth_slot(grid, stored, n)
+                    read_slot(grid, own, place.x)
+                    locate_wrapped(grid, place.x, &place)
+                    for _ in range(draws):
+                        slot = self.draw(table, &place, &rng, &bound)
+                        if slot < 0:
+                            continue
+                        read_slot(grid, slot, x)
+                        r2 = separation(grid, x, place.x, d)
+                        if r2 >= self.near_radius * self.near_radius:
+                            kind = 0 if grid.types == NULL else <int>(
+                                grid.types[own] * system.pair.n_species + grid.types[slot]
+                            )
+                            u += pair_value(system.pair, kind, r2, &virial) / bound
+                            w += virial / bound
+                system.spaces.work += 6 * draws * grid.counts[stored]
+                if should_stop(system.spaces):
+                    break
+        system.raise_pending()
+        cdef double scale = 0.5 * self.totals[table] * grid.fullest / draws
+        return scale * u, scale * w
+
+
+cdef int _fill_alias_table(
+    Column* columns, const double[::1] weights, double total, const double[::1] bounds
+) except -1:
+    """Walker's alias table, by Vose's construction."""
+    cdef int k, small, large, n = len(weights), n_small = 0, first_large = n
+    cdef int[::1] waiting = np.empty(n, dtype=np.intc)
+    for k in range(n):
+        columns[k] = Column(weights[k] * n / total, bounds[k], k)
+        if columns[k].keep < 1:
+            waiting[n_small] = k
+            n_small += 1
+        else:
+            first_large -= 1
+            waiting[first_large] = k
+    while n_small > 0 and first_large < n:
+        small, large = waiting[n_small - 1], waiting[first_large]
+        columns[small].alias = large
+        columns[large].keep -= 1 - columns[small].keep
+        if columns[large].keep < 1:
+            waiting[n_small - 1] = large
+            first_large += 1
+        else:
+            n_small -= 1
+    return 0

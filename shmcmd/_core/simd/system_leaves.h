@@ -1,0 +1,4 @@
+#include "pair_terms.h"
+
+#include "grid_leaves.h"
+#include "sum_leaves.h"

@@ -1,0 +1,43 @@
+from libc.stdint cimport int32_t, int64_t
+
+from .grid cimport Place, Workspace
+from .rng cimport Rng
+from .system cimport System
+
+
+# What a stretch of moves did.
+cdef struct Tally:
+    int64_t attempted, accepted, vetoed, bounds_broken, work
+    double du, dw, largest_du
+    double energy_jump2, jump2  # sums of (ΔU / kT)², capped, and of squared displacements
+    double probed, probed_error  # how many approximate moves had their error measured, and its sum
+
+
+# Particles to move in turn, none of which may leave their domain.
+cdef struct Visit:
+    const int32_t* ids
+    int n, domain
+    Workspace* space
+    Rng rng
+    Tally tally
+
+
+cdef class Move:
+    cdef readonly System system
+    cdef readonly int stream
+    cdef public Tally tally
+    cdef void open_stream(self, Rng* rng, int64_t part) noexcept nogil
+    cdef void add(self, const Tally* tally) noexcept nogil
+    cpdef sweep(self)
+
+
+cdef class LocalMove(Move):
+    cdef double tracked_radius
+    cdef double reach  # how far from its particle a move reads others
+    cdef int parts[3]
+    cdef int32_t[:, ::1] domain_share
+    cdef int32_t[::1] order, domain_of, starts
+    cdef void visit(self, Visit* visit) noexcept nogil
+    cdef bint leaves_domain(self, const Visit* visit, const Place* to) noexcept nogil
+    cdef int draw_domains(self) except -1
+    cdef int visit_domains(self, Visit* visits, int n_domains) except -1

@@ -1,0 +1,146 @@
+"""Atoms and their potential, bound to the compiled system that the moves act on."""
+
+import math
+
+import numpy as np
+from ase import Atoms
+from ase.constraints import FixAtoms
+
+from ._core.far import FarField
+from ._core.layout import BOUNDLESS, LONGEST_SEARCH, lay_out
+from ._core.system import System
+from ._far_field import far_field
+from ._geometry import completed_cell, half_box
+from .potentials import Potential
+
+# Particles in the cell of a typical particle, at which searches are fastest.
+_BEST_CROWDING = 7.0
+_FEW_PARTICLES = 64
+
+
+class Particles:
+    """Works on its own copy of the configuration, so an error leaves the user's atoms alone."""
+
+    def __init__(self, atoms: Atoms, kT: float, threads: int = 1) -> None:
+        self.potential = _potential_of(atoms)
+        self.model = self.potential._model(atoms)
+        _check_cutoff(self.model.cutoff, atoms)
+        self.mobile = _mobile_indices(atoms)
+        self.atoms = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=atoms.pbc)
+        self.n, self.dimensions = len(atoms), self.model.dimensions
+        self.positions = self.atoms.positions
+        self.positions[:, self.dimensions :] = 0
+        self.periodic = tuple(bool(p) and a < self.dimensions for a, p in enumerate(atoms.pbc))
+        trap = {
+            "stiffness": self.model.trap_stiffness,
+            "radius": self.model.trap_radius,
+            "center": [x * (a < self.dimensions) for a, x in enumerate(self.model.trap_center)],
+        }
+        self.system = System(
+            self.positions, self.model.types, self.mobile, self.dimensions, trap, threads
+        )
+        self.system.kT = kT
+        self.system.set_pair(self.model.pair)
+        self.extra_reach = 0.0
+        self.fit_cells()
+
+    @property
+    def volume(self) -> float:
+        """Infinite unless the cell is periodic along all three axes."""
+        return abs(float(np.linalg.det(self.atoms.cell.array))) if all(self.periodic) else math.inf
+
+    @property
+    def short_range(self) -> float:
+        """No search but the one for a finite cutoff needs to go farther than this."""
+        scale = max(1.5 * self.model.sigma.max(), self.model.core_radius.max())
+        return min(scale, self.model.cutoff, half_box(self.atoms))
+
+    def set_cell(self, cell: np.ndarray) -> None:
+        """The positions are the caller's to scale."""
+        self.atoms.cell.array[:] = cell
+        if self.potential._follows_box:
+            self.model = self.potential._model(self.atoms)
+            self.system.set_pair(self.model.pair)
+        self.set_cell_width(self.cell_width)
+
+    def set_cell_width(self, width: float) -> None:
+        """The width affects speed and the order of sums, but not the law of the chain."""
+        cutoff = self.model.cutoff if math.isfinite(self.model.cutoff) else self.short_range
+        reach = max(LONGEST_SEARCH * cutoff, self.extra_reach)
+        cell = completed_cell(self.atoms)
+        self.cell_width = width
+        self.system.set_layout(lay_out(cell, self.periodic, self.dimensions, self.n, width, reach))
+        self._far_fields: dict[float, FarField] = {}
+
+    def fit_cells(self) -> None:
+        """Fits the cells to the density that the particles see, which a cluster's box may hide."""
+        if self.n <= _FEW_PARTICLES and not any(self.periodic):
+            self.set_cell_width(BOUNDLESS)
+            return
+        cell = completed_cell(self.atoms)
+        spans = np.ptp(self.positions @ np.linalg.inv(cell), axis=0) + self.model.sigma.min()
+        space = abs(np.linalg.det(cell)) * math.prod(
+            float(spans[a]) for a in range(self.dimensions) if not self.periodic[a]
+        )
+        width = ((_BEST_CROWDING - 0.4) * space / self.n) ** (1 / self.dimensions)
+        narrowest = 0.3 * self.model.sigma.min()
+        for _ in range(60):
+            self.set_cell_width(min(width, BOUNDLESS))
+            crowding = self.system.crowding()
+            if crowding < 1.3 * _BEST_CROWDING or self.n <= _FEW_PARTICLES or width < narrowest:
+                break
+            width *= (_BEST_CROWDING / crowding) ** (1 / self.dimensions)
+
+    def far_field(self, near_radius: float) -> FarField | None:
+        """None where the near radius takes in the whole cutoff."""
+        if not near_radius < self.model.cutoff < math.inf:
+            return None
+        if near_radius not in self._far_fields:
+            self._far_fields[near_radius] = far_field(self.system, self.model, near_radius)
+        return self._far_fields[near_radius]
+
+    def energy(self) -> float:
+        """The whole potential energy, summed afresh."""
+        pairs = self.system.pair_sums(self.model.cutoff)[0]
+        return pairs + self.system.trap_energy() + self.model.tail(self.volume)[0]
+
+
+def _potential_of(atoms: Atoms) -> Potential:
+    if not isinstance(atoms, Atoms):
+        raise TypeError(f"atoms must be an ase.Atoms, not {type(atoms).__name__}")
+    if not isinstance(atoms.calc, Potential):
+        kind = type(atoms.calc)
+        found = "None" if atoms.calc is None else f"{kind.__module__}.{kind.__name__}"
+        raise TypeError(
+            f"the calculator {found} cannot be sampled: set atoms.calc to one of shmcmd's, "
+            "such as shmcmd.LennardJones() or shmcmd.PairPotential(u, rc=...)"
+        )
+    return atoms.calc
+
+
+def _check_cutoff(cutoff: float, atoms: Atoms) -> None:
+    largest = half_box(atoms)
+    if largest * (1 + 1e-12) < cutoff < math.inf:
+        shown = float(f"{largest:.7g}")
+        shown = shown if shown <= largest else float(f"{largest * (1 - 1e-6):.7g}")
+        raise ValueError(
+            f"rc = {cutoff:g} is more than half the box: the largest rc allowed is {shown}. "
+            'Use that, or rc="half-box", or more particles'
+        )
+
+
+def _mobile_indices(atoms: Atoms) -> np.ndarray:
+    mobile = np.ones(len(atoms), dtype=bool)
+    for constraint in atoms.constraints:
+        if type(constraint) is not FixAtoms:
+            raise TypeError(
+                f"the constraint {type(constraint).__name__} is not supported: "
+                "remove it; only FixAtoms is"
+            )
+        index = np.asarray(constraint.index, dtype=int)
+        if ((index < -len(atoms)) | (index >= len(atoms))).any():
+            raise ValueError(f"FixAtoms names an atom that is not among the {len(atoms)} here")
+        mobile[index] = False
+    if not mobile.any():
+        raise ValueError("FixAtoms holds every atom: leave at least one free to move")
+    return np.flatnonzero(mobile).astype(np.int32)
