@@ -9,6 +9,7 @@ from ase import Atoms
 from ase.data import atomic_numbers
 
 from ._checks import count, finite, positive
+from ._geometry import LARGEST_LENGTH
 from ._limits import MAX_ATOMS
 
 # The sites of a unit cell: simple, body-centred and face-centred.
@@ -27,6 +28,8 @@ def lj_fluid(n: int, density: float, composition: Mapping[str, float] | None = N
     """
     n = count("n", n, maximum=MAX_ATOMS)
     edge = math.cbrt(n / positive("density", density))
+    if not edge < LARGEST_LENGTH:
+        raise ValueError(f"density={density} is too low for double precision: change units")
     numbers = _mixed_numbers(n, {"Ar": 1} if composition is None else composition)
     basis, repeats = _roomiest_lattice(n)
     n_sites = len(basis) * math.prod(repeats)

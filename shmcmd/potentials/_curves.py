@@ -1,0 +1,210 @@
+"""A user's u(r), as a function or a table: its values, its scales and its tail."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Function = Callable[[np.ndarray], Any]
+
+_SCAN_STEPS = 64  # per doubling of r
+_CEILING = 1e12  # in units of epsilon: higher energies give way to a wall
+_SLOWEST_TAIL = 3.05  # the exponent below which a tail counts as divergent
+
+
+class Shape(NamedTuple):
+    sigma: float
+    epsilon: float
+    core_radius: float
+    core_slope: float
+    start: float
+    """The smallest distance worth tabulating."""
+    walled: bool
+    """Whether a wall stands below `start`; if not, u is flat there."""
+
+
+class Curve:
+    """u(r) from `start` to `end`. `name` is what messages call it."""
+
+    start, end = 0.0, math.inf
+
+    def __init__(self, name: str, function: Function) -> None:
+        self.name, self._function = name, function
+
+    def raw(self, r: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            try:
+                u = np.asarray(self._function(r.flatten()))
+            except (TypeError, ValueError) as error:
+                raise type(error)(
+                    f"{self.name} failed on an array of distances ({error}): write it with NumPy "
+                    "functions, such as np.exp and np.where"
+                ) from error
+        if u.shape != (r.size,) or u.dtype.kind not in "fiu":
+            raise ValueError(f"{self.name} must return one real energy for each distance")
+        return u.astype(float).reshape(r.shape)
+
+    def __call__(self, r: np.ndarray) -> np.ndarray:
+        u = self.raw(r)
+        self._check_finite(r, u)
+        return u
+
+    def _check_finite(self, r: np.ndarray, u: np.ndarray) -> None:
+        bad = ~np.isfinite(u)
+        if bad.any():
+            raise ValueError(
+                f"{self.name} is {'NaN' if np.isnan(u[bad][-1]) else 'infinite'} at "
+                f"r = {r[bad][-1]:.6g}: make it finite there (a hard core can be a steep power)"
+            )
+
+    def shape(self, rc: float) -> Shape:
+        """Finds the scales of u below `rc`, which may be infinite."""
+        rc = min(rc, self.end)
+        if rc < math.inf:
+            return self._shape(max(self.start, rc * 2.0**-24), rc, fallback=rc / 3)[0]
+        for unit in (1.0, 2.0**-32):  # molecular units, then metres
+            shape, found = self._shape(unit * 2.0**-20, unit * 2.0**20, fallback=unit, wide=True)
+            if found:
+                return shape
+        return self._shape(2.0**-20, 2.0**20, fallback=1.0, wide=True)[0]
+
+    def _shape(
+        self, low: float, high: float, fallback: float, wide: bool = False
+    ) -> tuple[Shape, bool]:
+        """Also says whether u has a length of its own, so that `fallback` went unused."""
+        steps = max(round(_SCAN_STEPS * math.log2(high / low)), 4 * _SCAN_STEPS)
+        scan = np.geomspace(low, high * (1 - 1e-15), steps)
+        scanned = self.raw(scan)
+        first = 1 + _last(~np.isfinite(scanned), default=-1)
+        if first > steps - 3:
+            self._check_finite(scan, scanned)
+        r, u = scan[first:], scanned[first:]
+        has_inner_limit = first > 0 or self.start > 0
+        top = int(np.argmax(u))
+        if 0 < top < len(u) - 1 and u[0] < 1.5 * u[min(_SCAN_STEPS, top)] < 0 < u[top]:
+            # Like Buckingham's, it plunges to −∞ behind a barrier, which the wall continues.
+            r, u, first, has_inner_limit = r[top:], u[top:], 0, True
+        largest = float(np.abs(u).max())
+        flat = not has_inner_limit and abs(u[0] - u[_SCAN_STEPS]) <= 1e-3 * largest
+
+        found = True
+        if well := self._well(r, u):
+            sigma, core_radius, epsilon = well
+            core_slope = -epsilon / core_radius
+        elif flat and largest > 0:
+            epsilon, core_radius, core_slope = largest, 0.0, 0.0
+            sigma = float(r[_last(np.abs(u) > epsilon / math.e, default=0)])
+        else:
+            # A bare repulsion has no energy of its own, so one unit serves if it is in sight.
+            k = _last(np.abs(u[:-1]) > 1, default=-1)
+            found = k >= 0 and abs(u[-1]) <= 1 and (wide or r[k] > high / 40)
+            sigma = self._crossing(r[k], r[k + 1], 1.0) if found else max(fallback, r[1])
+            inner, here = self(np.array([sigma * (1 - 1e-6), sigma]))
+            epsilon = abs(here) or 1.0
+            core_radius, core_slope = (0.0 if flat else sigma), (here - inner) / (1e-6 * sigma)
+
+        start = max(r[0], sigma * 2.0**-13)
+        too_high = _last((u > _CEILING * epsilon) & (r < sigma), default=-1)
+        if too_high >= 0:
+            start = max(start, r[too_high])
+        elif first > 0 and start == r[0]:
+            self._check_finite(scan, scanned)
+        scales = map(float, (sigma, epsilon, core_radius, core_slope, start))
+        return Shape(*scales, walled=not flat or too_high >= 0), bool(found)  # type: ignore
+
+    def _well(self, r: np.ndarray, u: np.ndarray) -> tuple[float, float, float] | None:
+        """Where u crosses zero, where its minimum lies and how deep that is."""
+        k = int(np.argmin(u))
+        if not 0 < k < len(u) - 1 or u[k] >= 0 or u[0] - u[k] < -1e-6 * u[k]:
+            return None
+        around = np.linspace(r[k - 1], r[k + 1], 2001)
+        values = self(around)
+        bottom, depth = around[np.argmin(values)], -values.min()
+        positive = _last(u[:k] > 0, default=-1)
+        if positive < 0:
+            return bottom / 2 ** (1 / 6), bottom, depth
+        if depth < 0.02 * np.interp(0.98 * r[positive + 1], r, u):  # a ripple, not a well
+            return None
+        return self._crossing(r[positive], r[positive + 1], 0.0), bottom, depth
+
+    def _crossing(self, low: float, high: float, level: float) -> float:
+        r = np.linspace(low, high, 2001)
+        return float(r[np.argmin(np.abs(np.abs(self(r)) - level))])
+
+    def integral_beyond(self, rc: float) -> float:
+        """∫ r² u dr from rc to infinity."""
+        doublings = self._integrals(rc * 2.0 ** np.linspace(0, 40, 40 * 16 + 1))
+        doublings = doublings.reshape(40, 16).sum(axis=1)
+        negligible = np.abs(doublings) <= 1e-15 * np.cumsum(np.abs(doublings))
+        if negligible.any():
+            total = doublings[: np.argmax(negligible)].sum()
+        else:  # a power law, whose doublings form a geometric series
+            with np.errstate(all="ignore"):
+                ratio = doublings[-1] / doublings[-2]
+            converges = abs(ratio) < 2 ** (3 - _SLOWEST_TAIL)
+            total = doublings.sum() + doublings[-1] * ratio / (1 - ratio) if converges else math.nan
+        if not math.isfinite(total):
+            raise self._divergent()
+        return float(total)
+
+    def _integrals(self, edges: np.ndarray) -> np.ndarray:
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        half_widths = 0.5 * np.diff(edges)
+        r = edges[:-1, None] + half_widths[:, None] * (nodes + 1)
+        with np.errstate(all="ignore"):
+            return (r * r * self.raw(r)) @ weights * half_widths
+
+    def _divergent(self) -> ValueError:
+        return ValueError(
+            f"the tail of {self.name} does not converge: beyond rc it must be finite and fall "
+            "faster than 1/r³, or else use another truncation than 'tail'"
+        )
+
+
+class Table(Curve):
+    """Points joined by a cubic spline in r."""
+
+    def __init__(self, name: str, table: Any) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self._r, self._u = _usable_points(name, table)
+        self.start, self.end = float(self._r[0]), float(self._r[-1])
+        super().__init__(name, CubicSpline(self._r, self._u))
+
+    def integral_beyond(self, rc: float) -> float:
+        """Past its end, the table goes on as the power law through its last two points."""
+        r, u = self._r, self._u
+        inside = float(self._integrals(np.append(rc, r[r > rc])).sum())
+        if abs(u[-1]) <= 1e-12 * np.median(np.abs(u)):
+            return inside
+        if not u[-2] / u[-1] > (r[-1] / r[-2]) ** _SLOWEST_TAIL:
+            raise self._divergent()
+        exponent = math.log(u[-2] / u[-1]) / math.log(r[-1] / r[-2])
+        return inside + float(u[-1] * r[-1] ** 3 / (exponent - 3))
+
+
+def _usable_points(name: str, table: Any) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        points = np.array(table, dtype=float)
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.ndim != 2 or 2 not in points.shape:
+        raise TypeError(f"{name} must be a function of r, or a table (r, u) of two equal arrays")
+    r, u = points if len(points) == 2 else points.T
+    if not (np.isfinite(r).all() and (r >= 0).all() and (np.diff(r) > 0).all()):
+        raise ValueError(f"the distances in {name} must be finite, not negative, and increasing")
+    undefined_core = np.logical_and.accumulate((u == math.inf) | (r == 0) & np.isnan(u))
+    r, u = r[~undefined_core], u[~undefined_core]
+    if not np.isfinite(u).all():
+        raise ValueError(f"{name} is NaN or infinite at r = {r[~np.isfinite(u)][0]:.6g}")
+    if len(r) < 4:
+        raise ValueError(f"{name} needs at least four points with finite energies")
+    # A spline's ringing fades 3.7-fold a point: a core that falls faster would swamp the well.
+    high = 1e3 * max(-u.min(), np.median(np.abs(u)))
+    skipped = np.logical_and.accumulate((u[:-4] > 3 * u[1:-3]) & (u[1:-3] > high)).sum()
+    return r[skipped:], u[skipped:]
+
+
+def _last(flags: np.ndarray, default: int) -> int:
+    return int(np.flatnonzero(flags)[-1]) if flags.any() else default
