@@ -1,0 +1,141 @@
+"""Deciding where the sand goes."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import count, finite, positive, seed_or_random, stream_key
+from .._core.bayes_chain import Transition
+from .._core.bayes_terms import Term
+from ._arrays import finite_array
+from ._moves import SHMC
+from ._raking import GREATEST_DEPTH, LEAST_BARRIER, level_paths, wells_reached
+from ._sampling import check_starts, check_target
+from ._sand import Sand
+from ._targets import Target
+
+MAX_GRID_POINTS = 10_000_000
+
+
+def sand_from_marginals(
+    target: Target, axes: Sequence[ArrayLike], *, width: ArrayLike = 1.0, margin: float = 10.0
+) -> Sand:
+    """One hill on each well, found from the modes of the marginals on a grid.
+
+    `axes` holds the grid's increasing values for each coordinate. By the rule of Li, Liu and Peng
+    a hill is `margin` / β higher than the barrier: the energy halfway to the nearest other well,
+    less the mean energy of the two.
+    """
+    check_target(target)
+    margin = finite("margin", margin)
+    wells = _wells(target, _grid_axes(axes))
+    if len(wells) < 2:
+        raise ValueError(
+            "the marginals show fewer than two modes: widen or refine the grid, or use deposit_sand"
+        )
+    distances = np.linalg.norm(wells[:, None] - wells, axis=2)
+    np.fill_diagonal(distances, np.inf)
+    nearest = distances.argmin(axis=1)
+    depths = target.energy(wells)
+    barriers = target.energy((wells + wells[nearest]) / 2) - (depths + depths[nearest]) / 2
+    if not np.isfinite(barriers).all():
+        raise ValueError("the energy halfway between two wells is not finite: no sand can fill it")
+    return Sand(wells, barriers + margin / target.beta, width)
+
+
+def deposit_sand(
+    target: Target,
+    move: SHMC,
+    start: ArrayLike,
+    *,
+    hills: int = 300,
+    height: float = 2.0,
+    width: ArrayLike = 1.0,
+    rake: bool = True,
+    seed: int | None = None,
+) -> Sand:
+    """Sand dropped where a trial run goes, as in metadynamics. The modes need not be known.
+
+    Each trial move runs in U₁ plus the sand so far, skips the acceptance test and leaves a hill
+    of `height` / β where it ends. With `rake`, the heap is then reshaped into level paths between
+    the wells that the run reached; without, it is returned as it fell, which mixes far worse.
+    Any sand that the target has is ignored.
+    """
+    check_target(target)
+    if not isinstance(move, SHMC):
+        raise TypeError(f"move must be SHMC or RBSHMC of shmcmd.bayes to feel sand, not {move!r}")
+    hills, height = count("hills", hills, maximum=1_000_000), positive("height", height)
+    key, beta = stream_key(seed_or_random(seed)), target.beta
+    target = target.with_sand(None)
+    x = target._points("start", start)
+    if x.ndim != 1:
+        raise ValueError(f"start must be one point, not shape {x.shape}")
+    check_starts(target, move, x[None])
+
+    centres = np.zeros((hills, len(x)))
+    sand, divergences = Sand(x[None], 0.0, width), 0
+    unbatched = not move._forces(target)[2]
+    with np.errstate(all="ignore"):
+        for n in range(hills):
+            filled = target.with_sand(sand)
+            integrator, u1 = move._integrator(filled, len(x)), filled._splitting().u1
+            untested = Transition(integrator, Term(), u1, beta, False, unbatched)
+            divergences += untested.run(x, 0, centres[n : n + 1], key, 2**63 + n)[1]
+            sand = Sand(centres[: n + 1], height / beta, width)
+        if divergences > 0.9 * hills:
+            raise ValueError(f"{divergences} of {hills} trial moves diverged: take a smaller step")
+        if not rake:
+            return sand
+        wells = wells_reached(target, centres)
+        if len(wells) > 1:
+            return level_paths(target, move, wells, sand.width, hills, key)
+    warnings.warn(
+        "the trial run found one well only, so the sand is flat: if there may be others, "
+        "raise hills, height or width",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return Sand(wells, 0.0, width)
+
+
+def _grid_axes(axes: Sequence[ArrayLike]) -> list[np.ndarray]:
+    arrays = [finite_array("axes", axis) for axis in axes] if np.iterable(axes) else []
+    if not arrays or any(a.ndim != 1 or len(a) < 3 or (np.diff(a) <= 0).any() for a in arrays):
+        raise ValueError("axes must hold, for each coordinate, at least three increasing values")
+    if math.prod(map(len, arrays)) > MAX_GRID_POINTS:
+        raise ValueError(f"the grid must have at most {MAX_GRID_POINTS:,} points: use deposit_sand")
+    return arrays
+
+
+def _wells(target: Target, axes: list[np.ndarray]) -> np.ndarray:
+    from scipy.signal import find_peaks
+    from scipy.special import logsumexp
+
+    grid = target._points("the grid", np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
+    with np.errstate(all="ignore"):
+        energies = target.beta * target.energy(grid)
+    energies[~np.isfinite(energies)] = np.inf
+    if np.isinf(energies).all():
+        raise ValueError("the energy is not finite anywhere on the grid")
+    log_mass = sum(np.ix_(*(np.log(np.gradient(axis)) for axis in axes))) - energies
+    modes = []
+    for k, axis in enumerate(axes):
+        others = tuple(j for j in range(len(axes)) if j != k)
+        marginal = logsumexp(log_mass, axis=others) - np.log(np.gradient(axis))
+        marginal = np.maximum(marginal - marginal.max(), -2 * GREATEST_DEPTH)
+        # The padding lets a mode lie on the edge of the grid.
+        padded = np.pad(marginal, 1, constant_values=-2 * GREATEST_DEPTH)
+        modes.append(find_peaks(padded, -GREATEST_DEPTH, prominence=LEAST_BARRIER)[0] - 1)
+
+    # Marginals do not say which modes belong together: take the deepest pairings that use them all.
+    wells: list[np.ndarray] = []
+    used: set[tuple[int, int]] = set()
+    for index in sorted(itertools.product(*modes), key=lambda index: energies[index]):
+        if np.isfinite(energies[index]) and not used.issuperset(enumerate(index)):
+            used.update(enumerate(index))
+            wells.append(grid[index])
+    return np.array(wells)
