@@ -126,7 +126,7 @@ class PairPotential(Tabulated):
 
     `rc` is a length, a dict of lengths or "half-box"; a table's is its last r unless given.
     `truncation` is "shift", "cut", "tail" or "force-shift". u is replaced by a spline that is
-    within `tolerance` · (|u| + ε) of it, where ε is its energy scale, such as the depth of its well.
+    within `tolerance` · (|u| + ε) of it, where ε is its energy scale, such as its well depth.
     """
 
     def __init__(
