@@ -111,8 +111,10 @@ def half_box(atoms: Atoms) -> float:
     """Half the smallest distance between opposite periodic faces; infinite if there are none."""
     if not atoms.pbc.any():
         return math.inf
-    cell = completed_cell(atoms)
-    if np.count_nonzero(cell) == 3:  # exact, so that rc = L/2 is never a rounding too long
-        return 0.5 * float(np.abs(cell[atoms.pbc]).max(axis=1).min())
-    normals = np.linalg.inv(cell)[:, atoms.pbc]
+    edges = np.abs(atoms.cell.array.diagonal())
+    if np.count_nonzero(atoms.cell.array) == np.count_nonzero(edges):
+        shortest = float(edges[atoms.pbc].min())
+        if shortest > 1 / LARGEST_LENGTH:
+            return 0.5 * shortest  # exact, so that rc = L/2 is never a rounding too long
+    normals = np.linalg.inv(completed_cell(atoms))[:, atoms.pbc]
     return 0.5 / math.sqrt((normals**2).sum(axis=0).max())

@@ -246,6 +246,8 @@ def test_parameters_change_only_through_set():
         calculator.set(sigma=2.0, rc=-1.0)
     with pytest.raises(TypeError, match="read-only"):
         calculator.parameters.sigma = 2.0
+    with pytest.raises(TypeError, match="read-only"):
+        calculator.parameters["epsilon"]["Ar"] = 2.0
     calculator.set(rc=3.0)
     assert calculator.get_potential_energy(atoms) == energy
 

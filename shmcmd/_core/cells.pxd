@@ -14,9 +14,11 @@ cdef class CellList:
     cdef Py_ssize_t first_row, n_rows
     cdef int64_t[::1] starts
     cdef int32_t[::1] partners
+    # By first_row + r: whether all of a row's pairs are within reach beyond any doubt of rounding.
+    cdef unsigned char[::1] is_clear_cut
 
     cdef bint _half
-    cdef double _reach
+    cdef double _reach, _slack
     cdef const double[:, ::1] _points
     cdef const unsigned char[::1] _is_image
     cdef const int64_t[::1] _keys
@@ -28,7 +30,7 @@ cdef class CellList:
     cdef Py_ssize_t _group_start, _group_stop, _n_outside
     cdef float[:, ::1] _candidates
     cdef int32_t[::1] _names
-    cdef float _radius2
+    cdef float _radius2, _doubt
 
     cdef double estimate_pairs(self) except -1
     cdef int reserve(self, Py_ssize_t size) except -1

@@ -25,7 +25,7 @@ cdef extern from * nogil:
     int leaf_isa
     int pick_within(
         const float* xyz, size_t stride, const int32_t* names, int n, const float* point,
-        float radius2, int32_t* out,
+        float radius2, int32_t* out, float* gap,
     )
 
 
@@ -46,7 +46,8 @@ cdef class CellList:
         for i in range(self.n_atoms):
             for axis in range(3):
                 farthest = max(farthest, fabs(positions[i, axis]))
-        self._reach = reach * (1 + 1e-9) + 1e-14 * farthest  # covers all rounding in double
+        self._slack = 1e-9 + 1e-14 * farthest / reach  # covers all rounding in double
+        self._reach = reach * (1 + self._slack)
 
         owners, shifts = periodic_images(positions, cell, pbc, self._reach, half)
         offsets = shifts @ cell
@@ -64,6 +65,7 @@ cdef class CellList:
 
         self.starts = np.zeros(self.n_atoms + 1, dtype=np.int64)
         self.partners = np.zeros(VECTOR_PADDING, dtype=np.int32)
+        self.is_clear_cut = np.zeros(self.n_atoms, dtype=np.uint8)
         self._names = np.zeros(0, dtype=np.int32)
         self._rewind()
 
@@ -117,14 +119,17 @@ cdef class CellList:
         cdef Py_ssize_t own = self._n_outside + row - self._group_start
         cdef Py_ssize_t n = own if self._half else own + self._group_stop - row
         cdef float point[3]
+        cdef float gap
         cdef int axis
         for axis in range(3):
             point[axis] = self._candidates[axis, own]
         self.reserve(at + n)
-        return pick_within(
+        n = pick_within(
             &self._candidates[0, 0], self._candidates.shape[1], &self._names[0], n, point,
-            self._radius2, &self.partners[at],
+            self._radius2, &self.partners[at], &gap,
         )
+        self.is_clear_cut[row] = gap > self._doubt
+        return n
 
     cdef int _gather(self, Py_ssize_t row) except -1:
         """Collects the points around a row's cell, and then the atoms of the cell itself.
@@ -162,28 +167,43 @@ cdef class CellList:
             origin[axis] = 0.5 * (low + high)
             widest = max(widest, (high - low) * scale)
         self._radius2 = (1 + 1e-6 * (1 + widest)) ** 2  # covers all rounding in single
+        self._doubt = 2 * (self._radius2 - 1) + 4 * self._slack
 
-        cdef float[:, ::1] candidates = self._candidates
+        # Without `half`, only the cell's own atoms wait; with it, earlier atoms are left out too.
+        cdef Py_ssize_t skip_to = self.centers[stop - 1]
+        cdef Py_ssize_t skip_from = 0 if self._half else self.centers[start]
         cdef int32_t[::1] names = self._names
-        cdef Py_ssize_t own_first = self.centers[start], own_last = self.centers[stop - 1]
-        cdef Py_ssize_t skip_from = 0 if self._half else own_first
+        cdef Py_ssize_t begin, end
         n = 0
         for line in range(9):
-            for p in range(self._begin[line], self._end[line]):
-                if is_image[p] or not skip_from <= p <= own_last:
+            begin, end = self._begin[line], self._end[line]
+            if begin > skip_to or end <= skip_from:
+                for p in range(begin, end):
+                    names[n + p - begin] = p
+                n += end - begin
+            else:
+                for p in range(begin, end):
                     names[n] = p
-                    n += 1
+                    n += is_image[p] | (p < skip_from) | (p > skip_to)
         self._n_outside = n
         for row in range(start, stop):
             names[n] = self.centers[row]
             n += 1
-        for row in range(n):
-            p = names[row]
-            candidates[0, row] = <float>((points[p, 0] - origin[0]) * scale)
-            candidates[1, row] = <float>((points[p, 1] - origin[1]) * scale)
-            candidates[2, row] = <float>((points[p, 2] - origin[2]) * scale)
+        _copy_relative(points, names[:n], origin[0], origin[1], origin[2], scale, self._candidates)
         self._group_start, self._group_stop = start, stop
         return 0
+
+
+cdef inline void _copy_relative(
+    const double[:, ::1] points, const int32_t[::1] names, double x, double y, double z,
+    double scale, float[:, ::1] out,
+) noexcept:
+    cdef Py_ssize_t k, p
+    for k in range(names.shape[0]):
+        p = names[k]
+        out[0, k] = <float>((points[p, 0] - x) * scale)
+        out[1, k] = <float>((points[p, 1] - y) * scale)
+        out[2, k] = <float>((points[p, 2] - z) * scale)
 
 
 cdef inline Py_ssize_t _first_from(const int64_t[::1] keys, Py_ssize_t at, int64_t key) noexcept:

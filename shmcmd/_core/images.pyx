@@ -1,7 +1,7 @@
 """Turns a periodic system into an open one, by adding the images that lie within reach."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, ceil, floor
+from libc.math cimport INFINITY, floor
 
 import os
 
@@ -50,7 +50,8 @@ def periodic_images(const double[:, ::1] positions, cell, pbc, double reach, bin
         product = 1
         for axis in range(3):
             product *= (
-                floor(high[axis] - fractions[i, axis]) - ceil(low[axis] - fractions[i, axis]) + 1
+                _periods(high[axis] - fractions[i, axis])
+                + _periods(fractions[i, axis] - low[axis]) + 1
             )
         most += product
     if most > min(MEMORY / BYTES_PER_IMAGE, 2e9):
@@ -70,8 +71,8 @@ def periodic_images(const double[:, ::1] positions, cell, pbc, double reach, bin
         owners[i] = i
         for axis in range(3):
             shifts[i, axis] = home[i, axis]
-            first[axis] = <int>ceil(low[axis] - fractions[i, axis])
-            stop[axis] = <int>floor(high[axis] - fractions[i, axis]) + 1
+            first[axis] = -<int>(fractions[i, axis] - low[axis])
+            stop[axis] = <int>(high[axis] - fractions[i, axis]) + 1
         for a in range(0 if half else first[0], stop[0]):
             for b in range(0 if half and a == 0 else first[1], stop[1]):
                 for c in range(0 if half and a == b == 0 else first[2], stop[2]):
@@ -83,6 +84,10 @@ def periodic_images(const double[:, ::1] positions, cell, pbc, double reach, bin
                         m += 1
     found = np.asarray(shifts[:m])
     return np.asarray(owners[:m]), found if to_given_cell is None else found @ to_given_cell
+
+
+cdef inline double _periods(double room) noexcept:
+    return <int>room if room < 1e9 else floor(room)
 
 
 cdef void _wrap(

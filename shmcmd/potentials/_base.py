@@ -73,9 +73,8 @@ class Potential(Calculator):
         if not isinstance(parameters.get("confinement"), HarmonicTrap | None):
             raise TypeError(f"confinement must be a HarmonicTrap: {parameters['confinement']!r}")
         self._settings = self._checked(dict(parameters))
-        self.parameters = _ReadOnlyParameters(
-            {name: dict(x) if isinstance(x, dict) else x for name, x in parameters.items()}
-        )
+        dicts = {k: _ReadOnlyParameters(x) for k, x in parameters.items() if isinstance(x, dict)}
+        self.parameters = _ReadOnlyParameters(parameters | dicts)
         self._revision += 1
         self.reset()
 

@@ -6,18 +6,26 @@
 static const float ONES_THEN_ZEROS[32] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 #endif
 
-/* `xyz` is three arrays, `stride` apart. Returns how many `names` it copied to `out`. */
+/* `xyz` is three arrays, `stride` apart. Returns how many `names` it copied to `out`, and gives
+ * the least |distance^2 - radius2| in `gap`, which may also count the padding. */
 LEAF int ISA(pick_within)(const float *xyz, size_t stride, const int32_t *names, int n,
-                          const float point[3], float radius2, int32_t *out) {
+                          const float point[3], float radius2, int32_t *out, float *gap) {
     vf x = vf_set(point[0]), y = vf_set(point[1]), z = vf_set(point[2]), limit = vf_set(radius2);
+    vf nearest = vf_set(INFINITY);
     int found = 0;
     for (int k = 0; k < n; k += WF) {
         if (n - k < WF) limit *= vf_load(ONES_THEN_ZEROS + 16 - (n - k));
         vf dx = vf_load(xyz + k) - x, dy = vf_load(xyz + stride + k) - y;
         vf dz = vf_load(xyz + 2 * stride + k) - z;
+        vf r2 = dx * dx + dy * dy + dz * dz;
+        nearest = vf_min((vf)((vi)(r2 - radius2) & INT32_MAX), nearest);
         vi some;
         memcpy(&some, names + k, sizeof some);
-        found += vi_pack_less(out + found, some, dx * dx + dy * dy + dz * dz, limit);
+        found += vi_pack_less(out + found, some, r2, limit);
     }
+    float least = INFINITY;
+#pragma GCC unroll 16
+    for (int k = 0; k < WF; k++) least = nearest[k] < least ? nearest[k] : least;
+    *gap = least;
     return found;
 }
