@@ -1,1 +1,49 @@
 """Sampling of particle systems by splitting Hamiltonian Monte Carlo with random batches."""
+
+from . import bayes, moves, observables
+from ._builders import dyson_gas, lj_fluid
+from ._neighbors import neighbor_list
+from ._result import Result
+from ._sampler import Sampler
+from ._statistics import DriftWarning, Estimate, ShortRunWarning, estimate
+from ._version import __version__
+from .io import TrajectoryWriter, read, read_table
+from .potentials import (
+    WCA,
+    Dyson,
+    HarmonicTrap,
+    LennardJones,
+    Mie,
+    Morse,
+    PairPotential,
+    SmoothInteraction,
+    Yukawa,
+)
+
+__all__ = [
+    "WCA",
+    "DriftWarning",
+    "Dyson",
+    "Estimate",
+    "HarmonicTrap",
+    "LennardJones",
+    "Mie",
+    "Morse",
+    "PairPotential",
+    "Result",
+    "Sampler",
+    "ShortRunWarning",
+    "SmoothInteraction",
+    "TrajectoryWriter",
+    "Yukawa",
+    "__version__",
+    "bayes",
+    "dyson_gas",
+    "estimate",
+    "lj_fluid",
+    "moves",
+    "neighbor_list",
+    "observables",
+    "read",
+    "read_table",
+]

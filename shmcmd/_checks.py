@@ -32,6 +32,12 @@ def count(name: str, value: object, minimum: int = 1, maximum: int = 2**62) -> i
     return int(value)
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def seed_or_random(seed: object) -> int:
     return secrets.randbits(48) if seed is None else count("seed", seed, 0, 2**128)
 

@@ -1,6 +1,7 @@
 """Bounds on the pair potential beyond the near radius, by cell offset, for the far test."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,11 +10,34 @@ from ._core.layout import Layout
 from ._core.system import System
 from .potentials._model import Model
 
+if TYPE_CHECKING:
+    from ._particles import Particles
+
 # Each rung, in units of sigma, is the longest move that its bounds serve.
 _LADDER = np.array([0.09, 0.13, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, np.inf])
 _SAMPLES_PER_OCTAVE = 2048
 # Covers what the potential does between samples. The kernel checks the bound on every draw.
 _MARGIN = 1.02
+_DRAWS_PER_MOVE = 4.0
+
+
+def choose_near_radius(particles: "Particles") -> float:
+    """The shortest radius that leaves the far test few draws, or infinity if the cutoff is close."""
+    model, layout = particles.model, particles.system.cells.layout
+    shortest = 2.5 * model.sigma.max()
+    if not 1.25 * shortest < model.cutoff < math.inf:
+        return math.inf
+    r = np.geomspace(shortest, model.cutoff * (1 - 1e-12), 200)
+    energies = [np.abs(model.pair(r, a, b)[0]) for a, b in np.ndindex(*model.sigma.shape)]
+    bound = _largest_beyond(np.max(energies, axis=0))
+    # A cell is bounded by its nearest corner, and has some 1.7 slots for each particle.
+    cell_volume = math.prod(layout.widths)
+    cells = 4 / 3 * math.pi * (r + cell_volume ** (1 / 3)) ** 3 / cell_volume
+    beyond = np.cumsum((bound * np.gradient(cells))[::-1])[::-1]
+    slots = 1.7 * min(particles.system.crowding(), 7.0)
+    draws = slots * (bound * cells + beyond) / particles.system.kT
+    enough = r[draws <= _DRAWS_PER_MOVE]
+    return float(enough[0]) if len(enough) and 1.25 * enough[0] < model.cutoff else math.inf
 
 
 def far_field(system: System, model: Model, near_radius: float) -> FarField:

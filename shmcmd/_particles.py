@@ -1,21 +1,24 @@
 """Atoms and their potential, bound to the compiled system that the moves act on."""
 
 import math
+from typing import Any
 
 import numpy as np
 from ase import Atoms
 from ase.constraints import FixAtoms
 
+from ._checks import positive
 from ._core.far import FarField
 from ._core.layout import BOUNDLESS, LONGEST_SEARCH, lay_out
 from ._core.system import System
 from ._far_field import far_field
-from ._geometry import completed_cell, half_box
+from ._geometry import check_atoms, check_not_coincident, completed_cell, half_box
 from .potentials import Potential
 
 # Particles in the cell of a typical particle, at which searches are fastest.
 _BEST_CROWDING = 7.0
 _FEW_PARTICLES = 64
+_SYSTEM_STATE = ("sweeps", "edited_at", "known_radius", "known_u", "known_w")
 
 
 class Particles:
@@ -24,8 +27,10 @@ class Particles:
     def __init__(self, atoms: Atoms, kT: float, threads: int = 1) -> None:
         self.potential = _potential_of(atoms)
         self.model = self.potential._model(atoms)
+        self._revision = self.potential._revision
         _check_cutoff(self.model.cutoff, atoms)
         self.mobile = _mobile_indices(atoms)
+        check_not_coincident(atoms, self.model)
         self.atoms = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=atoms.pbc)
         self.n, self.dimensions = len(atoms), self.model.dimensions
         self.positions = self.atoms.positions
@@ -45,15 +50,60 @@ class Particles:
         self.fit_cells()
 
     @property
-    def volume(self) -> float:
-        """Infinite unless the cell is periodic along all three axes."""
-        return abs(float(np.linalg.det(self.atoms.cell.array))) if all(self.periodic) else math.inf
+    def packing(self) -> float:
+        """The reduced density ρσ³; zero without a volume."""
+        return float(np.mean(self.model.sigma.diagonal()[self.model.types] ** 3)) * self.density
+
+    @property
+    def density(self) -> float:
+        return self.n / self.volume
+
+    @property
+    def search_radius(self) -> float:
+        return self.model.cutoff if math.isfinite(self.model.cutoff) else self.short_range
 
     @property
     def short_range(self) -> float:
         """No search but the one for a finite cutoff needs to go farther than this."""
         scale = max(1.5 * self.model.sigma.max(), self.model.core_radius.max())
         return min(scale, self.model.cutoff, half_box(self.atoms))
+
+    def describes(self, atoms: Atoms) -> bool:
+        """Whether all but the positions is as it was."""
+        return (
+            atoms.calc is self.potential
+            and self.potential._revision == self._revision
+            and np.array_equal(atoms.numbers, self.atoms.numbers)
+            and np.array_equal(atoms.cell.array, self.atoms.cell.array)
+            and np.array_equal(atoms.pbc, self.atoms.pbc)
+            and (
+                np.array_equal(_mobile_indices(atoms), self.mobile)
+                if atoms.constraints
+                else len(self.mobile) == self.n
+            )
+        )
+
+    def follow_positions(self, atoms: Atoms) -> None:
+        used = np.s_[:, : self.dimensions]
+        if not np.array_equal(atoms.positions[used], self.positions[used]):
+            check_atoms(atoms, self.model.sigma.min())
+            check_not_coincident(atoms, self.model)
+            self.positions[used] = atoms.positions[used]
+            self.system.known_radius = 0
+            self.system.edited_at = self.system.sweeps
+
+    def copy_to(self, atoms: Atoms) -> None:
+        atoms.positions[:, : self.dimensions] = self.positions[:, : self.dimensions]
+        atoms.cell.array[:] = self.atoms.cell.array
+
+    def state(self) -> dict[str, Any]:
+        counters = {name: getattr(self.system, name) for name in _SYSTEM_STATE}
+        return {"cell_width": self.cell_width, **counters}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.set_cell_width(positive("cell_width", state["cell_width"]))
+        for name in _SYSTEM_STATE:
+            setattr(self.system, name, state[name])
 
     def set_cell(self, cell: np.ndarray) -> None:
         """The positions are the caller's to scale."""
@@ -65,9 +115,9 @@ class Particles:
 
     def set_cell_width(self, width: float) -> None:
         """The width affects speed and the order of sums, but not the law of the chain."""
-        cutoff = self.model.cutoff if math.isfinite(self.model.cutoff) else self.short_range
-        reach = max(LONGEST_SEARCH * cutoff, self.extra_reach)
+        reach = max(LONGEST_SEARCH * self.search_radius, self.extra_reach)
         cell = completed_cell(self.atoms)
+        self.volume = abs(float(np.linalg.det(cell))) if all(self.periodic) else math.inf
         self.cell_width = width
         self.system.set_layout(lay_out(cell, self.periodic, self.dimensions, self.n, width, reach))
         self._far_fields: dict[float, FarField] = {}

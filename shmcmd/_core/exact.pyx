@@ -60,11 +60,12 @@ cdef class ExactMove(LocalMove):
 
     cdef public int steps
     cdef public double step, jitter
+    cdef public double leash  # neighbours are gathered once: a path stays this near to its ends
     cdef FarField far
     cdef Range near
     cdef Surrogate surrogate
     cdef const double[:, ::1] _by_kind
-    cdef double force_range, leash
+    cdef double force_range
 
     def set_far_field(self, FarField far):
         """With None, the near test takes in the whole cutoff."""
@@ -73,15 +74,13 @@ cdef class ExactMove(LocalMove):
         self.tracked_radius = self.near.radius
         self.reach = LONGEST_SEARCH * self.system.cutoff if far is None else INFINITY
 
-    def set_surrogate(self, coefficients, double t_max, strength, ranges, double leash):
-        """Neighbours are gathered once, so a path may stray only `leash` from its ends."""
+    def set_surrogate(self, coefficients, double t_max, strength, ranges):
         self._by_kind = np.pad([strength.ravel(), ranges.ravel()**-2], [(0, 0), (0, VECTOR_PADDING)])
         self.surrogate.c = coefficients
         self.surrogate.t_max = t_max
         self.surrogate.strength = &self._by_kind[0, 0]
         self.surrogate.per_range2 = &self._by_kind[1, 0]
         self.force_range = ranges.max()
-        self.leash = leash
 
     cdef void visit(self, Visit* visit) noexcept nogil:
         cdef int k, done = 0, fetched = 0
@@ -177,6 +176,7 @@ cdef class ExactMove(LocalMove):
             x[a] = lifted.x[a] + d[a]
         locate(self.system.grid, x, &to)
         if not length2 < 1e200 or self.leaves_domain(visit, &to):
+            visit.tally.confined += length2 < 1e200
             self.system.put_back(&lifted)
             return False
 

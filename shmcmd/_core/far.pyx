@@ -124,29 +124,29 @@ cdef class FarField:
                     return True
         return self.system.spaces.interrupted
 
-    def estimate(self, int draws, int stream, int part):
-        """Unbiased energy and virial of the pairs beyond the near radius, from `draws` a particle.
+    def estimate(self, int draws, int stream):
+        """Two independent, unbiased estimates of the energy and virial beyond the near radius.
 
-        The grid must hold the present positions.
+        Each makes `draws` for every particle.
         """
         cdef System system = self.system
         cdef Grid* grid = system.grid
-        cdef int table = len(self.totals) - 1, stored, n, _, own, slot, kind
-        cdef double u = 0, w = 0, r2, bound, virial
+        cdef int table = len(self.totals) - 1, stored, n, k, own, slot, kind
+        cdef double[2] u = [0, 0], w = [0, 0]
+        cdef double r2, bound, virial
         cdef double x[3]
         cdef double d[3]
         cdef Place place
         cdef Rng rng
-        if self.totals[table] == 0:
-            return 0.0, 0.0
-        open_stream(&rng, system.key, system.sweeps, stream, part)
+        open_stream(&rng, system.key, system.sweeps, stream, 0)
         with nogil:
-            for stored in range(grid.n_stored):
+            system.file_particles()
+            for stored in range(grid.n_stored if self.totals[table] > 0 else 0):
                 for n in range(grid.counts[stored]):
                     own = nth_slot(grid, stored, n)
-                    read_slot(grid, own, place.x)
-                    locate_wrapped(grid, place.x, &place)
-                    for _ in range(draws):
+                    read_slot(grid, own, x)
+                    locate_wrapped(grid, x, &place)
+                    for k in range(2 * draws):
                         slot = self.draw(table, &place, &rng, &bound)
                         if slot < 0:
                             continue
@@ -156,14 +156,14 @@ cdef class FarField:
                             kind = 0 if grid.types == NULL else <int>(
                                 grid.types[own] * system.pair.n_species + grid.types[slot]
                             )
-                            u += pair_value(system.pair, kind, r2, &virial) / bound
-                            w += virial / bound
-                system.spaces.work += 6 * draws * grid.counts[stored]
+                            u[k & 1] += pair_value(system.pair, kind, r2, &virial) / bound
+                            w[k & 1] += virial / bound
+                system.spaces.work += 12 * draws * grid.counts[stored]
                 if should_stop(system.spaces):
                     break
         system.raise_pending()
         cdef double scale = 0.5 * self.totals[table] * grid.fullest / draws
-        return scale * u, scale * w
+        return [(scale * u[0], scale * w[0]), (scale * u[1], scale * w[1])]
 
 
 cdef int _fill_alias_table(

@@ -51,6 +51,12 @@ cdef extern from "simd/grid.h" nogil:
     ctypedef struct Sums:
         double u, w, edge
 
+    ctypedef struct Core:
+        double radius
+        const double* radius2
+        const double* offset
+        const double* slope
+
     double in_cells(const Grid* grid, int axis, const double* x)
     int floor_int(double x)
     double nearest_integer(double x)

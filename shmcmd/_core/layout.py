@@ -34,7 +34,9 @@ class Layout:
     def clearance(self) -> float:
         """The least distance between two domains of one colour."""
         sides = zip(self.cells, self.domains, self.widths, strict=True)
-        return min((cells // parts * width for cells, parts, width in sides if parts > 1), default=0)
+        return min(
+            (cells // parts * width for cells, parts, width in sides if parts > 1), default=0
+        )
 
 
 def lay_out(

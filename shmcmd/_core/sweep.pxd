@@ -7,7 +7,7 @@ from .system cimport System
 
 # What a stretch of moves did.
 cdef struct Tally:
-    int64_t attempted, accepted, vetoed, bounds_broken, work
+    int64_t attempted, accepted, vetoed, confined, bounds_broken, work
     double du, dw, largest_du
     double energy_jump2, jump2  # sums of (ΔU / kT)², capped, and of squared displacements
     double probed, probed_error  # how many approximate moves had their error measured, and its sum
@@ -26,6 +26,7 @@ cdef class Move:
     cdef readonly System system
     cdef readonly int stream
     cdef public Tally tally
+    cdef public int turns  # bit k: whether it runs in sweeps k, k + 8, k + 16 ...
     cdef void open_stream(self, Rng* rng, int64_t part) noexcept nogil
     cdef void add(self, const Tally* tally) noexcept nogil
     cpdef sweep(self)

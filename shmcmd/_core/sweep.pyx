@@ -29,6 +29,7 @@ cdef class Move:
     def __init__(self, System system, int stream):
         self.system = system
         self.stream = stream
+        self.turns = 0xFF
 
     cdef void open_stream(self, Rng* rng, int64_t part) noexcept nogil:
         open_stream(rng, self.system.key, self.system.sweeps, self.stream, part)
@@ -37,6 +38,7 @@ cdef class Move:
         self.tally.attempted += tally.attempted
         self.tally.accepted += tally.accepted
         self.tally.vetoed += tally.vetoed
+        self.tally.confined += tally.confined
         self.tally.bounds_broken += tally.bounds_broken
         self.tally.work += tally.work
         self.tally.energy_jump2 += tally.energy_jump2
@@ -132,7 +134,7 @@ cdef class LocalMove(Move):
                     self.domain_share[a, k] = part % 2 * colour_stride + part // 2 * stride
                 colour_stride *= 2
                 stride *= self.parts[a] // 2
-        if self.order is None:
+        if len(self.order) != n:
             self.order = np.empty(n, dtype=np.int32)
             self.domain_of = np.empty(n, dtype=np.int32)
         self.starts = np.zeros(n_domains + 2, dtype=np.int32)
@@ -149,7 +151,7 @@ cdef class LocalMove(Move):
         return 0
 
     def __cinit__(self):
-        self.order = None
+        self.order = np.empty(0, dtype=np.int32)
 
 
 cdef inline int _colours(LocalMove move) noexcept nogil:
@@ -176,10 +178,14 @@ def advance(System system, list moves, int64_t sweeps, int64_t first, int64_t ev
     cdef Move move
     cdef int64_t done
     for done in range(1, sweeps + 1):
-        for move in moves:
-            move.sweep()
-        system.sweeps += 1
-        if system.sweeps % 128 == 0:  # before rounding errors can add up
+        try:
+            for move in moves:
+                if move.turns >> system.sweeps % 8 & 1:
+                    move.sweep()
+        finally:  # a sweep that was cut short has used its random numbers too
+            system.sweeps += 1
+        # Before rounding errors add up; and while a lattice may have pairs right at the cutoff.
+        if system.sweeps % 128 == 0 or system.sweeps <= system.edited_at + 16:
             system.known_radius = 0
         if done == first:
             measure()

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .grid cimport CellGrid, Grid, Place, Sums, Workspace
+from .grid cimport CellGrid, Core, Grid, Place, Sums, Workspace
 from .pair cimport Pair, PairFunction, Trap
 
 
@@ -28,7 +28,7 @@ cdef class System:
     cdef readonly double cutoff
     cdef public double kT
     cdef public uint64_t key
-    cdef public int64_t sweeps
+    cdef public int64_t sweeps, edited_at
     # The pair sums within known_radius, which moves keep up to date; 0 when they are not known.
     cdef public double known_radius, known_u, known_w
 
@@ -56,9 +56,15 @@ cdef class System:
     cdef Sums change(
         self, Workspace* space, const Lifted* lifted, const double* d, const Place* to, Range within
     ) noexcept nogil
+    cdef double core_energy(
+        self, Workspace* space, const double* x, int row, const Core* core
+    ) noexcept nogil
+    cdef double core_change(
+        self, Workspace* space, const Lifted* lifted, const double* d, const Place* to,
+        const Core* core,
+    ) noexcept nogil
     cdef void add_smooth_force(
-        self, Workspace* space, const double* x, int row, const double* core2, const double* slope,
-        double* force,
+        self, Workspace* space, const double* x, int row, const Core* core, double* force
     ) noexcept nogil
     cdef void track(self, double radius, double du, double dw, double largest) noexcept nogil
     cpdef double trap_energy(self) noexcept

@@ -22,6 +22,7 @@ cdef extern from * nogil:
     #define find_move(...) CALL_LEAF(find_move, __VA_ARGS__)
     #define find_on_line(...) CALL_LEAF(find_on_line, __VA_ARGS__)
     #define sum_pairs(...) CALL_LEAF(sum_pairs, __VA_ARGS__)
+    #define sum_core(...) CALL_LEAF(sum_core, __VA_ARGS__)
     #define sum_smooth_force(...) CALL_LEAF(sum_smooth_force, __VA_ARGS__)
     """
     int leaf_isa
@@ -33,9 +34,8 @@ cdef extern from * nogil:
     )
     int find_on_line(const double* line, int n, double ring, Workspace*, double x)
     Sums sum_pairs(const Pair*, Workspace*, int n, double radius, const double* edge, bint change)
-    void sum_smooth_force(
-        const Pair*, Workspace*, int n, const double* core2, const double* slope, double* force
-    )
+    double sum_core(const Pair*, Workspace*, double* r2, int n, const Core*)
+    void sum_smooth_force(const Pair*, Workspace*, int n, const Core*, double* force)
 
 leaf_isa = chosen_isa()
 
@@ -58,6 +58,7 @@ cdef class System:
         self.dimensions = dimensions
         self.line = np.full(self.n + VECTOR_PADDING if dimensions == 1 else 0, np.nan)
         self.trap = trap
+        self._no_edge = np.zeros((int(np.max(types)) + 1)**2 + VECTOR_PADDING)
         self.spaces = <Workspace*>calloc(threads, sizeof(Workspace))
         if self.spaces == NULL:
             raise MemoryError()
@@ -80,7 +81,6 @@ cdef class System:
         self.pair_function = function
         self.pair = &function.pair
         self.cutoff = function.cutoffs.max()
-        self._no_edge = np.zeros(function.cutoffs.size + VECTOR_PADDING)
 
     def set_layout(self, layout):
         if self.cells is not None and self.cells.layout.stored == layout.stored:
@@ -197,12 +197,35 @@ cdef class System:
         after = self.sums_at(space, to.x, lifted.row, within)
         return Sums(after.u - before.u, after.w - before.w, after.edge - before.edge)
 
+    cdef double core_energy(
+        self, Workspace* space, const double* x, int row, const Core* core
+    ) noexcept nogil:
+        cdef int n = self.distances(space, x, row, core.radius, WHOLE_SPHERE)
+        return sum_core(self.pair, space, space.r2, n, core)
+
+    cdef double core_change(
+        self, Workspace* space, const Lifted* lifted, const double* d, const Place* to,
+        const Core* core,
+    ) noexcept nogil:
+        """What displacing the particle by d would add to the paper's U₂."""
+        cdef int n
+        cdef double length = sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
+        if length < SHORT_MOVE * core.radius:
+            n = find_move(self.grid, space, lifted.x, d, length, core.radius, lifted.row)
+            return (
+                sum_core(self.pair, space, space.r2_new, n, core)
+                - sum_core(self.pair, space, space.r2, n, core)
+            )
+        return (
+            self.core_energy(space, to.x, lifted.row, core)
+            - self.core_energy(space, lifted.x, lifted.row, core)
+        )
+
     cdef void add_smooth_force(
-        self, Workspace* space, const double* x, int row, const double* core2, const double* slope,
-        double* force,
+        self, Workspace* space, const double* x, int row, const Core* core, double* force
     ) noexcept nogil:
         cdef int n = self.vectors(space, x, row, self.cutoff)
-        sum_smooth_force(self.pair, space, n, core2, slope, force)
+        sum_smooth_force(self.pair, space, n, core, force)
 
     cdef void track(self, double radius, double du, double dw, double largest) noexcept nogil:
         """Adds a sweep's changes to the known sums. After a huge one, too few digits are left."""

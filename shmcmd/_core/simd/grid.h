@@ -45,6 +45,12 @@ typedef struct {
     double u, w, edge;
 } Sums;
 
+/* The paper's splitting, by kind: inside the core, the smooth part is offset + slope * r. */
+typedef struct {
+    double radius; /* of the largest core */
+    const double *radius2, *offset, *slope;
+} Core;
+
 /* The force on a particle from a neighbour at r is strength * (t c[0] + t^2 c[1] + ...) * r,
  * with t = 1 - r^2 * per_range2 held to [0, t_max]. Strength and range go by kind. */
 typedef struct {

@@ -163,6 +163,7 @@ LEAF int ISA(find_on_line)(const double *line, int n, double ring, Workspace *sp
         vd_pack(space->r2 + found, present, dx * dx);
         vd_store(space->dy + k, vd_set(0));
         vd_store(space->dz + k, vd_set(0));
+        vd_store(space->kind + k, vd_set(0)); /* species do not differ on a line */
         found += __builtin_popcount(md_bits(present));
     }
     space->work += n / SLOTS + 1;

@@ -45,9 +45,34 @@ LEAF Sums ISA(sum_pairs)(const Pair *pair, Workspace *space, int n, double radiu
     return sums;
 }
 
+INLINE int ISA(core_loop)(int form, int mixed, const Pair *pair, const Workspace *space,
+                          const double *r2, int n, const Core *core, double *total) {
+    vd sum = {0}, u, w;
+    for (int k = 0; k < n; k += WD) {
+        vd kind = mixed ? vd_load(space->kind + k) : vd_set(0), square = vd_load(r2 + k);
+        ISA(pair_terms)(pair, form, ISA(parameters)(pair, mixed, kind), square, &u, &w);
+        u -= ISA(of_kind)(pair, core->offset, mixed, kind) +
+             ISA(of_kind)(pair, core->slope, mixed, kind) * vd_sqrt(square);
+        sum += vd_keep(vd_less(square, ISA(of_kind)(pair, core->radius2, mixed, kind)), u);
+    }
+    *total = vd_sum(sum);
+    return 0;
+}
+
+/* The paper's stiff part, U2, summed over r2 or r2_new. */
+LEAF double ISA(sum_core)(const Pair *pair, Workspace *space, double *r2, int n, const Core *core) {
+    double total = 0;
+    if (n == 0) return total;
+    ISA(pad)(r2, n, INFINITY);
+    ISA(pad)(space->kind, n, 0);
+    SPECIALISE(pair, ISA(core_loop), pair, space, r2, n, core, &total);
+    space->work += n / SLOTS + 1;
+    return total;
+}
+
 /* Adds the force of the paper's smooth part, whose slope is constant inside the core. */
-LEAF void ISA(sum_smooth_force)(const Pair *pair, Workspace *space, int n, const double *core2,
-                                const double *slope, double *force) {
+LEAF void ISA(sum_smooth_force)(const Pair *pair, Workspace *space, int n, const Core *core,
+                                double *force) {
     if (n == 0) return;
     int mixed = pair->n_species > 1;
     ISA(pad)(space->dx, n, INFINITY);
@@ -59,9 +84,9 @@ LEAF void ISA(sum_smooth_force)(const Pair *pair, Workspace *space, int n, const
         vd kind = mixed ? vd_load(space->kind + k) : vd_set(0);
         ISA(Parameters) p = ISA(parameters)(pair, mixed, kind);
         ISA(pair_terms)(pair, pair->form, p, r2, &u, &w);
-        md in_core = vd_less(r2, ISA(of_kind)(pair, core2, mixed, kind));
+        md in_core = vd_less(r2, ISA(of_kind)(pair, core->radius2, mixed, kind));
         if (md_bits(in_core))
-            w = vd_select(in_core, -ISA(of_kind)(pair, slope, mixed, kind) * vd_sqrt(r2), w);
+            w = vd_select(in_core, -ISA(of_kind)(pair, core->slope, mixed, kind) * vd_sqrt(r2), w);
         vd per_length = vd_keep(vd_less(vd_set(0), r2), w * vd_inverse(r2));
         md inside = vd_less(r2, p.cutoff2);
         for (int a = 0; a < 3; a++) sum[a] -= vd_keep(inside, per_length * d[a]);

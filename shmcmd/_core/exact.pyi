@@ -1,0 +1,19 @@
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from .far import FarField
+from .sweep import LocalMove
+
+SURROGATE_DEGREE: int
+MOST_STEPS: int
+
+class ExactMove(LocalMove):
+    steps: int
+    step: float
+    jitter: float
+    leash: float
+    def set_far_field(self, far: FarField | None) -> None: ...
+    def set_surrogate(
+        self, coefficients: ndarray, t_max: float, strength: ndarray, ranges: ndarray
+    ) -> None: ...
+    def trajectory(self, i: int, velocity: ArrayLike) -> tuple[ndarray, ndarray]: ...

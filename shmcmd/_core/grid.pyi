@@ -1,0 +1,6 @@
+from .layout import Layout
+
+class CellGrid:
+    layout: Layout
+    def __init__(self, layout: Layout, n: int, mixed: bool) -> None: ...
+    def reshape(self, layout: Layout) -> None: ...

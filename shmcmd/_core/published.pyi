@@ -1,0 +1,4 @@
+from .split import SplitMove
+
+class PublishedMove(SplitMove):
+    overdamped: bool

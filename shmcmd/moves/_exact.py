@@ -1,0 +1,173 @@
+"""The exact single-particle moves, and their tuning."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._checks import count, positive
+from .._core.exact import MOST_STEPS, ExactMove
+from .._core.layout import LONGEST_SEARCH
+from .._far_field import choose_near_radius
+from .._geometry import half_box
+from .._particles import Particles
+from ._base import Driver, Move, acceptance, take_tally
+from ._surrogate import fit_surrogate
+
+_MOVES_PER_ROUND = 400
+_DEFAULT_STEPS = 6
+# Well above this, close pairs that the leapfrog cannot part linger, and samples decorrelate slowly.
+_LEAPFROG_REJECTION = 0.075
+_METROPOLIS_ACCEPTANCE = 0.35
+# A long jump also evens out the density, which its change of energy does not show.
+_LONG_JUMP_BONUS = 3.0
+# Per move, beside the searches that the kernels count.
+_FIXED_WORK = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactRBSHMC(Move):
+    """Leapfrog in a cheap force, an exact test of near pairs, and a random-batch test of far ones.
+
+    `steps` of about `dt` make a proposal, at unit mass. With both left out, some sweeps make
+    straight jumps instead, as far as those decorrelate faster. Pairs within `near_radius` are near.
+    """
+
+    steps: int | None = None
+    dt: float | None = None
+    near_radius: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check("steps", partial(count, maximum=MOST_STEPS), optional=True)
+        self._check("dt", positive, optional=True)
+        self._check("near_radius", positive, optional=True)
+
+    def _bind(self, particles: Particles, stream: int) -> Driver:
+        return _ExactDriver(self, particles, stream)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metropolis(Move):
+    """A Gaussian displacement of width `step` along each axis, tested on every pair in range."""
+
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check("step", positive, optional=True)
+
+    def _bind(self, particles: Particles, stream: int) -> Driver:
+        return _MetropolisDriver(self, particles, stream)
+
+
+class _MetropolisDriver(Driver):
+    lengths = ("step",)
+
+    def __init__(self, move: Metropolis, particles: Particles, stream: int) -> None:
+        self.move = move
+        self.kernel = ExactMove(particles.system, stream)
+        super().__init__(particles, [self.kernel])
+        self.tuned = {"step": 0.1 * particles.model.sigma.min()}
+
+    def follow_geometry(self) -> None:
+        self.kernel.set_far_field(None)
+
+    def configure(self) -> None:
+        self.kernel.step = self.move.step or self.tuned["step"]
+
+    def tune(self) -> None:
+        tally = take_tally(self.kernel, _MOVES_PER_ROUND)
+        if tally and self.move.step is None:
+            surplus = 2 * (acceptance(tally) - _METROPOLIS_ACCEPTANCE)
+            self.adjust("step", surplus, *_jump_limits(self.particles))
+
+
+class _ExactDriver(Driver):
+    lengths = ("step", "jump")
+
+    def __init__(self, move: ExactRBSHMC, particles: Particles, stream: int) -> None:
+        self.move = move
+        self.leapfrog = ExactMove(particles.system, stream)
+        self.jump = ExactMove(particles.system, stream)
+        super().__init__(particles, [self.leapfrog, self.jump])
+        self.leapfrog.steps = move.steps or _DEFAULT_STEPS
+        self.leapfrog.jitter = self.jump.jitter = 0.4
+        self.sigma = float(particles.model.sigma.min())
+        self.jumps = move.steps is None and move.dt is None
+        self.in_box = math.isfinite(particles.volume)
+        self.fitted_for: tuple[object, float] = (None, 0.0)
+        self.tuned = {
+            "step": 0.027 * self.sigma,
+            "jump": self.sigma,
+            "near_radius": move.near_radius or choose_near_radius(particles),
+            # Change of energy per unit of work. These guesses serve until there is tuning.
+            "leapfrog_merit": 1e-6,
+            "jump_merit": 1e-6 * (0.3 / particles.packing) ** 4 if particles.packing else 1.0,
+        }
+
+    def follow_geometry(self) -> None:
+        particles, kT = self.particles, self.particles.system.kT
+        self.near_radius = self.tuned["near_radius"]
+        for kernel in (self.leapfrog, self.jump):
+            kernel.set_far_field(particles.far_field(self.near_radius))
+        if self.fitted_for != (particles.model, kT):
+            self.fitted_for = (particles.model, kT)
+            surrogate = fit_surrogate(particles.model, kT, particles.short_range)
+            self.leapfrog.set_surrogate(*surrogate)
+            self.longest_leash = LONGEST_SEARCH * particles.search_radius - surrogate.ranges.max()
+
+    def configure(self) -> None:
+        step = self.tuned["step"]
+        if self.move.dt is not None:
+            step = self.move.dt * math.sqrt(self.particles.system.kT)
+        self.leapfrog.step = step
+        self.leapfrog.leash = min(3 * self.leapfrog.steps * step, self.longest_leash)
+        self.jump.step = self._long_jump() if self.in_box else self.tuned["jump"]
+        self.jump.turns = self._jump_turns()
+        self.leapfrog.turns = 0xFF & ~self.jump.turns
+
+    def _long_jump(self) -> float:
+        spacing = (self.particles.volume / self.particles.n) ** (1 / 3)
+        return min(2 * spacing, 2 * half_box(self.particles.atoms))
+
+    def _jump_turns(self) -> int:
+        """Of eight sweeps, one at least is left to the leapfrog, in case a droplet forms."""
+        if not self.jumps:
+            return 0
+        jump, leapfrog = self.tuned["jump_merit"], self.tuned["leapfrog_merit"]
+        share = jump / (jump + leapfrog) if jump + leapfrog > 0 else 1.0
+        eighths = min(max(int(8 * share + 0.3), int(self.tuning)), 7)
+        return sum(1 << k for k in range(8) if (k + 1) * eighths // 8 > k * eighths // 8)
+
+    def tune(self) -> None:
+        if tally := take_tally(self.leapfrog, _MOVES_PER_ROUND):
+            self._learn("leapfrog_merit", tally, 1.0)
+            # Vetoes and domain walls do not depend on how well the leapfrog does.
+            passed = tally["accepted"] + tally["vetoed"] + tally["confined"]
+            surplus = 4 * (passed / tally["attempted"] - 1 + _LEAPFROG_REJECTION)
+            longest = min(0.3 * self.sigma, self.longest_leash / 2) / math.sqrt(self.leapfrog.steps)
+            self.adjust("step", max(surplus, -0.5), 1e-6 * self.sigma, longest)
+        if tally := take_tally(self.jump, _MOVES_PER_ROUND):
+            self._learn("jump_merit", tally, _LONG_JUMP_BONUS if self.in_box else 1.0)
+            if not self.in_box:
+                surplus = 2 * (acceptance(tally) - _METROPOLIS_ACCEPTANCE)
+                self.adjust("jump", surplus, *_jump_limits(self.particles))
+
+    def _learn(self, name: str, tally: dict[str, float], bonus: float) -> None:
+        merit = bonus * tally["energy_jump2"] / (tally["work"] + _FIXED_WORK * tally["attempted"])
+        self.tuned[name] += 0.3 * (merit - self.tuned[name])
+
+    def refit(self) -> None:
+        self.tuned["near_radius"] = self.move.near_radius or choose_near_radius(self.particles)
+
+
+def _jump_limits(particles: Particles) -> tuple[float, float]:
+    """A jump need not go farther than the particles have room to."""
+    model = particles.model
+    if model.trap_stiffness:
+        room = model.trap_radius + 3 * math.sqrt(particles.system.kT / model.trap_stiffness)
+    elif sum(particles.periodic) == particles.dimensions:
+        room = float(np.linalg.norm(particles.atoms.cell.array, axis=1).max())
+    else:
+        room = 2 * model.sigma.max()
+    return 1e-6 * float(model.sigma.min()), max(room, float(model.sigma.min()))

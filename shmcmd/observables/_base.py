@@ -1,0 +1,93 @@
+"""An observable's settings, and the probe that measures it in one system."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from ase import Atoms
+from numpy.typing import ArrayLike
+
+from .._checks import count
+from .._particles import Particles
+from .._statistics import Estimate, estimate
+
+if TYPE_CHECKING:
+    from ._rdf import RadialDistribution
+
+
+@dataclasses.dataclass
+class Context:
+    particles: Particles
+    pressure: float | None
+    current_atoms: Callable[[], Atoms]
+
+
+@dataclasses.dataclass
+class Findings:
+    estimates: dict[str, Estimate] = dataclasses.field(default_factory=dict)
+    rdf: dict[tuple[str, str], "RadialDistribution"] = dataclasses.field(default_factory=dict)
+
+
+@dataclasses.dataclass(frozen=True)
+class Observable:
+    """The base class of the settings in shmcmd.observables. One in `every` samples is measured."""
+
+    every: int = dataclasses.field(default=1, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "every", count("every", self.every))
+
+    @property
+    def _name(self) -> str:
+        raise NotImplementedError
+
+    def _prepare(self, particles: Particles) -> "Observable":
+        """Checks the system, and fills in the defaults that depend on it."""
+        return self
+
+    def _measure(self, context: Context) -> ArrayLike:
+        return ()
+
+    def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
+        """`columns[self._name]` holds what `_measure` returned, end to end."""
+        raise NotImplementedError
+
+
+@dataclasses.dataclass(frozen=True)
+class Function(Observable):
+    """The mean of `function(atoms)`, a number, as result[name]."""
+
+    name: str
+    function: Callable[[Atoms], Any]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.name, str) or not self.name or not callable(self.function):
+            raise TypeError("Function takes a name and a function of atoms, in that order")
+
+    @property
+    def _name(self) -> str:
+        return self.name
+
+    def _measure(self, context: Context) -> ArrayLike:
+        value = np.asarray(self.function(context.current_atoms()))
+        if value.shape != () or value.dtype.kind not in "biuf" or not np.isfinite(value):
+            raise ValueError(f"the observable {self.name!r} must give one finite number: {value}")
+        return value
+
+    def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
+        into.estimates[self.name] = estimate(columns[self.name])
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Estimate:
+    """The ratio of two means, with the error of its linearisation."""
+    below = denominator.mean()
+    value = numerator.mean() / below
+    return estimate(value + (numerator - value * denominator) / below)
+
+
+def need_volume(what: str, particles: Particles) -> None:
+    if math.isinf(particles.volume):
+        raise ValueError(f"{what} needs a cell that is periodic along all three axes")
