@@ -77,11 +77,15 @@ def is_drifting(series: ArrayLike) -> bool:
     # Few independent samples, or a few spikes, make the noise itself uncertain.
     independent = len(tail) / time
     threshold = 4.5 + (50 + 15 * float(np.mean(noise**4))) / independent
+    skew = abs(float(np.mean(noise**3)))
     for length in (n // 2, n // 4, n // 8, n // 16, n // 32, n // 64):
         if length < 4:
             break
-        variance = min(time / length, 1.0) + time / len(tail)
-        if abs(standard[:length].mean() - tail.mean()) > threshold * spread * math.sqrt(variance):
+        share = min(time / length, 1.0)
+        # The mean of a short stretch keeps some skew, and with it a long tail (Cornish and Fisher).
+        limit = threshold + 5 * skew * math.sqrt(share)
+        noise_of_gap = spread * math.sqrt(share + time / len(tail))
+        if abs(standard[:length].mean() - tail.mean()) > limit * noise_of_gap:
             return True
     return False
 

@@ -104,3 +104,9 @@ def test_transient_and_trend_are_caught(drift):
         series = autoregressive(rng, 4000, 0.8)[0]
         assert is_drifting(series / series.std() + drift(np.linspace(0, 1, 4000)))
     assert is_drifting(drift(np.linspace(0, 1, 4000)))
+
+
+def test_skewed_series_seldom_drift():
+    rng = np.random.default_rng(7)
+    alarms = [is_drifting(autoregressive(rng, 4000, 0.9)[0] ** 2) for _ in range(1000)]
+    assert np.mean(alarms) < 0.005
