@@ -53,7 +53,7 @@ def main():
     sand, draws = bayes.sand_from_marginals(targets[0], axes), 500
     chain = partial(bayes.sample, start=[0, 2], draws=draws, warmup=0, chains=1, seed=1)
     print("ms a draw of the mixture: 100 data, 175 steps of 0.01")
-    for move in (bayes.SHMC(0.01, 175), bayes.RBSHMC(0.01, 175, batch_size=10)):
+    for move in (bayes.SHMC(175, 0.01), bayes.RBSHMC(175, 0.01, batch_size=10)):
         calls = [partial(chain, target.with_sand(sand), move) for target in targets]
         compiled, plain = least_seconds(*calls) / draws * 1e3
         name = type(move).__name__
@@ -63,10 +63,10 @@ def main():
 
     print("µs a leapfrog step with batches of 10")
     pairs = zip(mixtures(10**3), mixtures(10**6), strict=True)
-    for name, n_steps, pair in zip(("compiled", "NumPy"), (10**6, 20_000), pairs, strict=True):
-        move = bayes.RBSHMC(1e-8, n_steps, batch_size=10)
+    for name, steps, pair in zip(("compiled", "NumPy"), (10**6, 20_000), pairs, strict=True):
+        move = bayes.RBSHMC(steps, 1e-8, batch_size=10)
         calls = [partial(bayes.integrate, target, move, [0, 2], [0, 0], seed=1) for target in pair]
-        few, many = least_seconds(*calls) / n_steps * 1e6
+        few, many = least_seconds(*calls) / steps * 1e6
         print(f"  {name:8} 10³ data {few:.2f}  10⁶ data {many:.2f}  ratio {many / few:.2f}")
 
 

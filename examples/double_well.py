@@ -8,9 +8,9 @@ from _common import parse_arguments, plt, save
 from shmcmd import bayes
 
 MOVES = {
-    "HMC": bayes.HMC(step=0.05, n_steps=40),
-    "SHMC": bayes.SHMC(step=0.05, n_steps=40),
-    "SHMC, full test": bayes.SHMC(step=0.05, n_steps=40, full_test=True),
+    "HMC": bayes.HMC(steps=40, dt=0.05),
+    "SHMC": bayes.SHMC(steps=40, dt=0.05),
+    "SHMC, full test": bayes.SHMC(steps=40, dt=0.05, full_test=True),
 }
 
 
@@ -58,13 +58,13 @@ def main():
         above.plot(x, energy, "C3", label="U")
         above.plot(x, target.surrogate(x[:, None]), "C0--", label="U₁")
         above.plot(chain, target.energy(chain), "k.", markersize=3, label="samples")
-        above.set(title=name, ylim=(-1, 24))
+        above.set(title=name, ylim=(-1, 30))
         below.plot(x, density, "C3", label="analytic")
         below.plot((edges[1:] + edges[:-1]) / 2, weights / np.diff(edges), "k.", label="sampled")
         below.set_xlabel("x")
     for axis, label in zip(axes[:, 0], ("energy", "density"), strict=True):
         axis.set_ylabel(label)
-        axis.legend(loc="center")
+        axis.legend(loc="upper center")
     save(arguments.out, "double_well", figure, results)
 
 

@@ -32,8 +32,8 @@ def run(target, move, draws, chains):
     seconds = (time.process_time() - began) / chains
     weight, energy = samples.estimate(upper), samples.estimate(target.energy)
     return samples.draws[0], {
-        "step": move.step,
-        "n_steps": move.n_steps,
+        "dt": move.dt,
+        "steps": move.steps,
         "exact": samples.exact,
         "cpu_seconds_per_chain": seconds,
         "acceptance": samples.acceptance.mean(),
@@ -54,7 +54,8 @@ def landscape(target):
     return filled, {
         "well_distance": np.linalg.norm(sand.centres[0] - sand.centres[1]),
         "barrier": sand.heights[0] - 10,
-        "barriers_with_sand": [line.max() - half.min() for half in (line[:101], line[100:])],
+        "barriers_with_sand": line[100] - line[[0, -1]],
+        "range_with_sand": np.ptp(line),
     }
 
 
@@ -92,15 +93,15 @@ def main():
         "exact_energy": (probability * energy).sum(),
     }
 
-    n_steps = round(0.4 * results["well_distance"] / 0.01)
-    exact_move = bayes.SHMC(0.01, n_steps, full_test=True)
+    steps = round(0.4 * results["well_distance"] / 0.01)
+    exact_move = bayes.SHMC(steps, 0.01, full_test=True)
     deposited = target.with_sand(bayes.deposit_sand(target, exact_move, START, seed=1))
     plan = {
-        "HMC": (target, bayes.HMC(0.01, n_steps)),
-        "SHMC": (filled, bayes.SHMC(0.01, n_steps)),
-        "RB-SHMC": (filled, bayes.RBSHMC(0.01, n_steps, batch_size=10)),
+        "HMC": (target, bayes.HMC(steps, 0.01)),
+        "SHMC": (filled, bayes.SHMC(steps, 0.01)),
+        "RB-SHMC": (filled, bayes.RBSHMC(steps, 0.01, batch_size=10)),
         "SHMC, full test": (filled, exact_move),
-        "RB-SHMC, full test": (filled, bayes.RBSHMC(0.01, n_steps, batch_size=10, full_test=True)),
+        "RB-SHMC, full test": (filled, bayes.RBSHMC(steps, 0.01, batch_size=10, full_test=True)),
         "SHMC, full test, deposited sand": (deposited, exact_move),
     }
     drawn, results["runs"], first_chains = list(plan), {}, {}
@@ -108,16 +109,16 @@ def main():
         heap = bayes.deposit_sand(target, exact_move, START, rake=False, seed=1)
         plan |= {
             "SHMC, full test, unraked sand": (target.with_sand(heap), exact_move),
-            "HMC, long path": (target, bayes.HMC(0.01, 5 * n_steps)),
-            "SHMC, short step": (filled, bayes.SHMC(0.001, 10 * n_steps)),
-            "RB-SHMC, short step": (filled, bayes.RBSHMC(0.001, 10 * n_steps, batch_size=10)),
+            "HMC, long path": (target, bayes.HMC(5 * steps, 0.01)),
+            "SHMC, short step": (filled, bayes.SHMC(10 * steps, 0.001)),
+            "RB-SHMC, short step": (filled, bayes.RBSHMC(10 * steps, 0.001, batch_size=10)),
         }
-    print(f"{'':32} step   CPU s  acceptance  upper weight   <U> - exact")
+    print(f"{'':32} dt     CPU s  acceptance  upper weight   <U> - exact")
     for name, (sampled, move) in plan.items():
         first_chains[name], row = run(sampled, move, draws, chains)
         results["runs"][name] = row
         print(
-            f"{name:32} {move.step:<5} {row['cpu_seconds_per_chain']:6.2f}"
+            f"{name:32} {move.dt:<5} {row['cpu_seconds_per_chain']:6.2f}"
             f"  {row['acceptance']:10.3f}"
             f"  {row['upper_weight']:.3f} ± {row['upper_weight_error']:.3f}"
             f"  {row['energy'] - results['exact_energy']:+.3f} ± {row['energy_error']:.3f}"
@@ -126,10 +127,10 @@ def main():
     results["other_data_sets"] = []
     for seed in () if arguments.quick else range(1, 5):
         other, row = landscape(mixture(seed))
-        n_steps = round(0.4 * row["well_distance"] / 0.01)
+        steps = round(0.4 * row["well_distance"] / 0.01)
         for name, move in (
-            ("SHMC", bayes.SHMC(0.01, n_steps)),
-            ("RB-SHMC", bayes.RBSHMC(0.01, n_steps, batch_size=10)),
+            ("SHMC", bayes.SHMC(steps, 0.01)),
+            ("RB-SHMC", bayes.RBSHMC(steps, 0.01, batch_size=10)),
         ):
             row[name] = run(other, move, draws, 1)[1]
         results["other_data_sets"].append(row)

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::shmcmd._statistics.ShortRunWarn
 
 DATA = mixture_data()
 WELL, MIXTURE = bayes.DoubleWell(), compiled_mixture(DATA)
-SHMC, BATCHED = bayes.SHMC(0.02, 5), bayes.RBSHMC(0.01, 5, batch_size=5)
+SHMC, BATCHED = bayes.SHMC(5, 0.02), bayes.RBSHMC(5, 0.01, batch_size=5)
 
 
 def bowl(u1=lambda x: x @ x / 2, grad_u1=lambda x: x, u2=None):
@@ -57,7 +57,7 @@ def test_pooled_errors_cover_the_true_mean():
 @pytest.mark.parametrize("step", [0.02, 5.0])
 def test_tiny_or_stuck_runs_warn_and_give_no_nan(draws, step):
     with pytest.warns(ShortRunWarning):
-        samples = bayes.sample(WELL, bayes.SHMC(step, 3), 1.1, draws=draws, chains=1, seed=3)
+        samples = bayes.sample(WELL, bayes.SHMC(3, step), 1.1, draws=draws, chains=1, seed=3)
     assert not np.isnan([*samples.rhat, *samples.ess, samples.estimate(WELL.energy).error]).any()
 
 
@@ -76,7 +76,7 @@ def test_a_seed_names_the_run_and_chains_differ():
 def test_non_finite_energy_is_a_counted_rejection(bad, part, full_test):
     inside = {"u1": lambda x: x @ x / 2, "u2": lambda x: 0.0}[part]
     target = bowl(**{part: lambda x: inside(x) if x[0] > 0 else bad})
-    move = bayes.SHMC(0.2, 5, full_test=full_test)
+    move = bayes.SHMC(5, 0.2, full_test=full_test)
     samples = bayes.sample(target, move, 1.0, draws=2000, chains=1, seed=4)
     assert samples.draws.min() > 0
     assert samples.divergences[0] > 300
@@ -85,7 +85,7 @@ def test_non_finite_energy_is_a_counted_rejection(bad, part, full_test):
 
 
 def test_a_blown_up_path_is_rejected_even_without_the_full_test():
-    samples = bayes.sample(bowl(), bayes.SHMC(3.0, 20), 1.0, draws=50, chains=1, seed=5)
+    samples = bayes.sample(bowl(), bayes.SHMC(20, 3.0), 1.0, draws=50, chains=1, seed=5)
     assert samples.divergences.tolist() == [50]
     assert (samples.draws == 1).all()
 
@@ -130,27 +130,27 @@ BAD_CALLS = [
     ("u1 must be real", lambda: bayes.sample(bowl(lambda x: None), SHMC, [1, 2])),
     ("grad_u1 must return shape", lambda: bayes.sample(bowl(grad_u1=np.sum), SHMC, [1, 2])),
     ("grad_u1=", lambda: bayes.sample(bowl(grad_u1=None), SHMC, 1)),
-    ("grad_u2=", lambda: bayes.sample(bowl(u2=np.sum), bayes.HMC(0.1, 2), 1)),
+    ("grad_u2=", lambda: bayes.sample(bowl(u2=np.sum), bayes.HMC(2, 0.1), 1)),
     ("propose must return", lambda: bayes.sample(WELL, bayes.SplitMC(lambda x, rng: [1, 2]), 1)),
     ("needs a target with data", lambda: bayes.sample(WELL, BATCHED, 1)),
     ("at most 3", lambda: bayes.sample(compiled_mixture(DATA[:3]), BATCHED, [0, 2])),
     ("a sum", lambda: bayes.sample(numpy_mixture(DATA, log_likelihood=averaged), BATCHED, [0, 2])),
     ("equal length", lambda: numpy_mixture((DATA, DATA[1:]))),
     ("data must be finite", lambda: bayes.GaussianMixture([1, np.nan])),
-    ("mass has 2 entries", lambda: bayes.sample(WELL, bayes.HMC(0.1, 2, mass=[1, 2]), 1)),
+    ("mass has 2 entries", lambda: bayes.sample(WELL, bayes.HMC(2, 0.1, mass=[1, 2]), 1)),
     ("fewer draws", lambda: bayes.sample(WELL, SHMC, 1, draws=10**12)),
     ("move must be", lambda: bayes.sample(WELL, "hmc", 1)),
     ("target must be", lambda: bayes.sample(np.sum, SHMC, 1)),
-    ("step must be positive", lambda: bayes.SHMC(0, 2)),
-    ("n_steps must be a whole", lambda: bayes.HMC(0.1, 2.5)),
-    ("jitter", lambda: bayes.HMC(0.1, 2, jitter=1)),
+    ("dt must be positive", lambda: bayes.SHMC(2, 0)),
+    ("steps must be a whole", lambda: bayes.HMC(2.5, 0.1)),
+    ("jitter", lambda: bayes.HMC(2, 0.1, jitter=1)),
     ("sand has dimension 2", lambda: WELL.with_sand(bayes.Sand([[0, 0]], 1))),
     ("centres must be shaped", lambda: bayes.Sand([0, 1], 1)),
     ("heights must be one", lambda: bayes.Sand([[0]], [1, 2])),
     ("fewer than two modes", lambda: bayes.sand_from_marginals(WELL, [np.linspace(0.1, 2, 20)])),
     ("for each coordinate", lambda: bayes.sand_from_marginals(WELL, np.linspace(-2, 2, 20))),
-    ("smaller step", lambda: bayes.deposit_sand(WELL, bayes.SHMC(5, 20), 1.1, seed=1)),
-    ("smaller step", lambda: bayes.integrate(WELL, bayes.SHMC(5, 20), 1.1, 1)),
+    ("smaller dt", lambda: bayes.deposit_sand(WELL, bayes.SHMC(20, 5), 1.1, seed=1)),
+    ("smaller dt", lambda: bayes.integrate(WELL, bayes.SHMC(20, 5), 1.1, 1)),
     ("one shape", lambda: bayes.integrate(WELL, SHMC, [[1], [2]], [1])),
     ("observable must return", lambda: bayes.sample(WELL, SHMC, 1).estimate(lambda x: x[0])),
 ]
@@ -166,9 +166,9 @@ def test_bad_input_gets_one_clear_line(message, call):
 @pytest.mark.parametrize(
     "endless",
     [
-        lambda: bayes.sample(WELL, bayes.HMC(0.01, 10**15), 1),
+        lambda: bayes.sample(WELL, bayes.HMC(10**15, 0.01), 1),
         lambda: bayes.sample(WELL, SHMC, 1, warmup=10**15),
-        lambda: bayes.integrate(MIXTURE, bayes.RBSHMC(1e-9, 10**15, batch_size=1), [0, 2], [0, 0]),
+        lambda: bayes.integrate(MIXTURE, bayes.RBSHMC(10**15, 1e-9, batch_size=1), [0, 2], [0, 0]),
         lambda: compiled_mixture(np.zeros(10**6)).energy(np.zeros((10**5, 2))),
     ],
 )

@@ -20,7 +20,7 @@ from shmcmd import bayes
 from shmcmd._statistics import ShortRunWarning
 
 DATA = mixture_data()
-MOVE = bayes.SHMC(0.05, 35, jitter=0.2, full_test=True)
+MOVE = bayes.SHMC(35, 0.05, jitter=0.2, full_test=True)
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 short_run = pytest.mark.filterwarnings("ignore::shmcmd._statistics.ShortRunWarning")
 
@@ -31,7 +31,7 @@ def upper(x):
 
 @pytest.mark.parametrize("full_test", [True, False])
 def test_only_the_full_test_removes_the_bias_of_a_long_step(full_test):
-    move = bayes.SHMC(0.07, 25, full_test=full_test)
+    move = bayes.SHMC(25, 0.07, full_test=full_test)
     samples = bayes.sample(bayes.DoubleWell(), move, 1.0, draws=150_000, seed=1)
     off = errors_off(samples, well_energy, line_average(well_energy, well_energy))
     assert samples.exact == full_test
@@ -42,9 +42,9 @@ def test_only_the_full_test_removes_the_bias_of_a_long_step(full_test):
 @pytest.mark.parametrize(
     "move",
     [
-        bayes.HMC(0.3, 8, mass=3.0, jitter=0.3),
-        bayes.SHMC(0.3, 8, mass=3.0, full_test=True),
-        bayes.SHMC(0.02, 80, mass=3.0),
+        bayes.HMC(8, 0.3, mass=3.0, jitter=0.3),
+        bayes.SHMC(8, 0.3, mass=3.0, full_test=True),
+        bayes.SHMC(80, 0.02, mass=3.0),
     ],
 )
 def test_temperature_mass_and_sand_leave_the_law_alone(move):
@@ -60,7 +60,7 @@ def test_temperature_mass_and_sand_leave_the_law_alone(move):
 
 def test_hmc_is_trapped_and_says_so():
     with pytest.warns(ShortRunWarning, match="not converged"):
-        samples = bayes.sample(bayes.DoubleWell(), bayes.HMC(0.05, 40), [[-1], [1]], seed=3)
+        samples = bayes.sample(bayes.DoubleWell(), bayes.HMC(40, 0.05), [[-1], [1]], seed=3)
     assert upper(samples.draws).mean(axis=1).tolist() == [0, 1]
     assert samples.rhat[0] > 1.5
     assert not samples.estimate(upper).reliable
@@ -70,8 +70,8 @@ def test_hmc_is_trapped_and_says_so():
     "move",
     [
         bayes.SplitMC(lambda x, rng: 0.6 * x + 0.8 * rng.normal(size=1) / np.sqrt(2)),
-        bayes.HMC(0.4, 3, jitter=0.5),
-        bayes.SHMC(0.5, 3, full_test=True),
+        bayes.HMC(3, 0.4, jitter=0.5),
+        bayes.SHMC(3, 0.5, full_test=True),
     ],
 )
 def test_users_own_splitting(move):
@@ -92,7 +92,7 @@ def test_users_own_splitting(move):
 @pytest.mark.parametrize("full_test", [True, False])
 def test_only_the_full_test_removes_the_heat_of_the_batches(full_test):
     target = compiled_mixture(DATA)
-    move = bayes.RBSHMC(0.01, 20, batch_size=10, full_test=full_test)
+    move = bayes.RBSHMC(20, 0.01, batch_size=10, full_test=full_test)
     samples = bayes.sample(target, move, [0, 2], draws=5000, seed=5)
     truth = mixture_average(DATA, lambda x: upper(x) * target.energy(x))
     off = errors_off(samples, target.energy, truth / mixture_average(DATA, upper))
@@ -123,7 +123,7 @@ def test_squeezed_sand_has_the_stated_height_and_force():
     flat = bayes.Target(lambda x: 0.0, np.zeros_like)
     target, x = flat.with_sand(bayes.Sand([centre], 3, width, squeeze=[squeeze])), np.ones(2)
     assert target.surrogate(x) == pytest.approx(hill(x))
-    force = bayes.integrate(target, bayes.SHMC(1e-6, 1), x, [0, 0])[1] / 1e-6
+    force = bayes.integrate(target, bayes.SHMC(1, 1e-6), x, [0, 0])[1] / 1e-6
     assert force == pytest.approx([(hill(x - h) - hill(x + h)) / 2e-5 for h in 1e-5 * np.eye(2)])
 
 
@@ -151,7 +151,7 @@ def test_deposit_joins_three_wells_of_unequal_depth():
         return 24 * (x - weights @ modes / weights.sum())
 
     target = bayes.Target(lambda x: -np.logaddexp.reduce(exponents(x)), gradient)
-    move = bayes.SHMC(0.2, 15, jitter=0.2, full_test=True)
+    move = bayes.SHMC(15, 0.2, jitter=0.2, full_test=True)
     sand = bayes.deposit_sand(target, move, modes[0], hills=100, seed=7)
     samples = bayes.sample(target.with_sand(sand), move, modes[0], draws=12_000, chains=1, seed=7)
     for k, weight in enumerate(np.exp(-depths) / np.exp(-depths).sum()):
@@ -168,13 +168,13 @@ def test_the_unraked_heap_covers_both_modes():
 def test_one_well_gets_flat_sand():
     target = bayes.Target(lambda x: x @ x, lambda x: 2 * x)
     with pytest.warns(RuntimeWarning, match="one well"):
-        sand = bayes.deposit_sand(target, bayes.SHMC(0.2, 5), [1.0], hills=20, seed=9)
+        sand = bayes.deposit_sand(target, bayes.SHMC(5, 0.2), [1.0], hills=20, seed=9)
     assert sand.heights.tolist() == [0]
 
 
 @short_run
 @pytest.mark.parametrize(
-    "move", [bayes.HMC(0.02, 5), bayes.SHMC(0.02, 5), bayes.RBSHMC(0.01, 5, batch_size=40)]
+    "move", [bayes.HMC(5, 0.02), bayes.SHMC(5, 0.02), bayes.RBSHMC(5, 0.01, batch_size=40)]
 )
 def test_compiled_and_numpy_mixtures_give_one_chain(move):
     sand = bayes.Sand([[0, 2], [2, -2]], [3, 4], [1, 2])
@@ -196,7 +196,7 @@ def test_integrator_is_the_papers_leapfrog_with_one_batch_a_step():
     centre, mass, step = np.array([0.3, 1.5]), np.array([1.0, 2.0]), 0.02
     target = numpy_mixture(DATA, grad_log_likelihood=recording).with_sand(bayes.Sand([centre], 5))
     x, p = np.array([0.0, 2.0]), np.array([1.0, -1.0])
-    move = bayes.RBSHMC(step, 6, batch_size=10, mass=mass)
+    move = bayes.RBSHMC(6, step, batch_size=10, mass=mass)
     result = bayes.integrate(target, move, x, p, seed=11)
 
     def sand(x):
@@ -227,7 +227,7 @@ def test_batches_are_uniform_subsets():
         return np.zeros(2)
 
     target = numpy_mixture((np.arange(10), 2 * np.arange(10)), grad_log_likelihood=recording)
-    bayes.integrate(target, bayes.RBSHMC(0.1, 3000, batch_size=3), [0, 0], [0, 0], seed=12)
+    bayes.integrate(target, bayes.RBSHMC(3000, 0.1, batch_size=3), [0, 0], [0, 0], seed=12)
     subsets = set(batches)
     assert {len(subset) for subset in subsets} == {3}
     assert len(subsets) == 120
@@ -244,7 +244,7 @@ def test_published_batch_moves_never_touch_all_the_data():
             grad_log_likelihood=lambda x, y: sizes.append(len(y)) or grad_log_likelihood(x, y),
         )
         bayes.sample(
-            target, bayes.RBSHMC(1e-6, 4, batch_size=5), [0, 2], draws=draws, chains=1, warmup=0
+            target, bayes.RBSHMC(4, 1e-6, batch_size=5), [0, 2], draws=draws, chains=1, warmup=0
         )
         return sum(sizes)
 

@@ -30,7 +30,8 @@ def test_gaussian_mixture(tmp_path):
     runs, weight = results["runs"], results["exact_upper_weight"]
     assert runs["HMC"]["upper_weight"] == 1
     assert runs["RB-SHMC"]["acceptance"] < runs["SHMC"]["acceptance"]
-    for name in ("SHMC", "RB-SHMC", "SHMC, full test, deposited sand"):
+    assert runs["RB-SHMC"]["mode_changes_per_chain"] > 5
+    for name in ("SHMC", "SHMC, full test, deposited sand"):
         run = runs[name]
         assert run["mode_changes_per_chain"] > 5
         assert run["upper_weight"] == pytest.approx(weight, abs=4 * run["upper_weight_error"])

@@ -19,15 +19,15 @@ from ._targets import Target
 class Dynamics:
     """What the Hamiltonian moves share."""
 
-    step: float
-    n_steps: int
+    steps: int
+    dt: float
     _: KW_ONLY
     mass: Any = 1.0
     jitter: float = 0.0
 
     def __post_init__(self) -> None:
-        positive("step", self.step)
-        count("n_steps", self.n_steps)
+        positive("dt", self.dt)
+        count("steps", self.steps)
         object.__setattr__(self, "mass", scales("mass", self.mass))
         if not 0 <= finite("jitter", self.jitter) < 1:
             raise ValueError(f"jitter must be at least 0 and below 1, not {self.jitter}")
@@ -43,9 +43,7 @@ class Dynamics:
 
     def _integrator(self, target: Target, dimension: int) -> Leapfrog:
         mass = per_coordinate("mass", self.mass, dimension)
-        return Leapfrog(
-            *self._forces(target), self.step, self.n_steps, self.jitter, mass, target.beta
-        )
+        return Leapfrog(*self._forces(target), self.dt, self.steps, self.jitter, mass, target.beta)
 
     def _transition(self, target: Target, dimension: int, rng: np.random.Generator) -> Transition:
         integrator = self._integrator(target, dimension)
@@ -59,8 +57,8 @@ class Dynamics:
 class HMC(Dynamics):
     """Hamiltonian Monte Carlo in the whole potential, ignoring the splitting and any sand. Exact.
 
-    A move is `n_steps` leapfrog steps of length `step`, from a momentum of variance `mass` / β.
-    `mass` is one number or one for each coordinate. Each move scales its step by a factor drawn
+    A move is `steps` leapfrog steps of length `dt`, from a momentum of variance `mass` / β.
+    `mass` is one number or one for each coordinate. Each move scales `dt` by a factor drawn
     from 1 ± `jitter`, which keeps the path from matching a period of the motion.
     """
 

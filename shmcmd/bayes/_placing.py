@@ -87,7 +87,7 @@ def deposit_sand(
             divergences += untested.run(x, 0, centres[n : n + 1], key, 2**63 + n)[1]
             sand = Sand(centres[: n + 1], height / beta, width)
         if divergences > 0.9 * hills:
-            raise ValueError(f"{divergences} of {hills} trial moves diverged: take a smaller step")
+            raise ValueError(f"{divergences} of {hills} trial moves diverged: take a smaller dt")
         if not rake:
             return sand
         wells = wells_reached(target, centres)

@@ -76,7 +76,7 @@ def level_paths(
     if max(scores) == 0:
         warnings.warn(
             f"the trial run found {len(wells)} wells, but no short chain on the sand moved between "
-            "them: try more n_steps, a smaller step or the full data",
+            "them: try more steps, a smaller dt or the full data",
             RuntimeWarning,
             stacklevel=3,
         )

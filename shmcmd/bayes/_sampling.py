@@ -80,7 +80,7 @@ def integrate(
     integrator = move._integrator(target, dimension)
     with np.errstate(all="ignore"):
         if not integrator.integrate(x.reshape(-1, dimension), p.reshape(-1, dimension), key):
-            raise ValueError("a path did not stay finite: take a smaller step")
+            raise ValueError("a path did not stay finite: take a smaller dt")
     return x, p
 
 
@@ -111,7 +111,7 @@ def check_starts(target: Target, move: Dynamics | SplitMC, starts: np.ndarray) -
                 raise ValueError(f"the gradient at the start {_brief(x)} is not finite")
         if isinstance(move, RBSHMC):
             target._check_batches(distinct[0])
-        _check_gradient(potential, distinct[0], move.step / np.sqrt(mass * target.beta))
+        _check_gradient(potential, distinct[0], move.dt / np.sqrt(mass * target.beta))
 
 
 def _check_gradient(potential: Term, start: np.ndarray, stride: np.ndarray) -> None:
@@ -154,7 +154,7 @@ def _brief(x: np.ndarray) -> str:
 def _warn_if_unconverged(samples: Samples) -> None:
     if samples.rhat.max() > LARGEST_RHAT or samples.ess.min() < RELIABLE_ESS:
         diverging = samples.divergences.mean() > samples.draws.shape[1] / 2
-        mend = "a smaller step" if diverging else "more draws, another step, or sand between modes"
+        mend = "a smaller dt" if diverging else "more draws, another dt, or sand between modes"
         warnings.warn(
             f"the chains have not converged: try {mend}. {samples!r}", ShortRunWarning, stacklevel=3
         )
