@@ -1,6 +1,6 @@
 """Sampling of particle systems by splitting Hamiltonian Monte Carlo with random batches."""
 
-from . import bayes, moves, observables
+from . import bayes, moves, observables, replicas
 from ._builders import dyson_gas, lj_fluid
 from ._neighbors import neighbor_list
 from ._result import Result
@@ -46,4 +46,5 @@ __all__ = [
     "observables",
     "read",
     "read_table",
+    "replicas",
 ]

@@ -1,0 +1,88 @@
+"""One result from those of independent chains of equal length."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._result import Result
+from .._statistics import DriftWarning, Estimate
+from ..observables import RadialDistribution
+
+_DISAGREEMENT_BY_CHANCE = 1e-5
+
+
+def pool(results: Sequence[Result], seed: int) -> Result:
+    first = results[0]
+    if len(results) == 1:
+        return first
+    rdf = {}
+    for pair, curve in first.rdf.items():
+        curves = [result.rdf[pair] for result in results]
+        g, error = _mean_and_error([x.g for x in curves], [x.error for x in curves])
+        rdf[pair] = RadialDistribution(curve.r, g, error)
+    densities = [x.reduced_density for x in results if x.reduced_density is not None]
+    notes = dict.fromkeys(note for result in results for note in result.notes)
+    return dataclasses.replace(
+        first,
+        _estimates={name: _pool_estimates([x[name] for x in results]) for name in first},
+        rdf=rdf,
+        acceptance={
+            name: float(np.mean([x.acceptance[name] for x in results if name in x.acceptance]))
+            for name in first.acceptance
+        },
+        reduced_density=float(np.mean(densities)) if densities else None,
+        seed=seed,
+        sweeps=sum(result.sweeps for result in results),
+        seconds=sum(result.seconds for result in results),
+        notes=(*notes, f"pooled from {len(results)} independent chains"),
+    )
+
+
+def _mean_and_error(means: ArrayLike, errors: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The error is the larger of what the chains state and what their scatter shows.
+
+    Weights from the errors would bias the mean, because a chain's error and mean are correlated.
+    """
+    means, errors = np.asarray(means), np.asarray(errors)
+    offsets = means - means[0]  # so that a constant stays exact
+    stated = np.hypot.reduce(errors, axis=0) / len(means)
+    scatter = offsets.std(axis=0, ddof=1) / math.sqrt(len(means))
+    return means[0] + offsets.mean(axis=0), np.maximum(stated, scatter)
+
+
+def _pool_estimates(parts: list[Estimate]) -> Estimate:
+    series = np.concatenate([part.series for part in parts])
+    if not all(math.isfinite(part.mean) for part in parts):
+        return Estimate(math.inf, math.inf, 0.0, series)
+    errors = [part.error for part in parts]
+    mean, error = map(float, _mean_and_error([part.mean for part in parts], errors))
+    ess = sum(part.ess for part in parts)
+    if 0 < error < math.inf:
+        ess = min(ess, max((float(series.std()) / error) ** 2, 1.0))
+    return Estimate(mean, error, ess, series)
+
+
+def doubts(results: Sequence[Result]) -> list[Warning]:
+    """Those of each chain, and whether the chains agree."""
+    found = [doubt for result in results for doubt in result._doubts()]
+    if len(results) > 1 and (
+        apart := [name for name in results[0] if _disagree([x[name] for x in results])]
+    ):
+        advice = "they have not reached the same equilibrium, so equilibrate for longer"
+        found.append(DriftWarning(f"the chains disagree on {', '.join(apart)}: {advice}"))
+    return found
+
+
+def _disagree(parts: list[Estimate]) -> bool:
+    """An F test of the scatter against the stated errors, which are themselves uncertain."""
+    from scipy.special import fdtrc
+
+    stated = float(np.mean([part.error**2 for part in parts]))
+    if not 0 < stated < math.inf:
+        return False
+    scatter = float(np.var([part.mean for part in parts], ddof=1))
+    freedom = max(sum(part.ess for part in parts) / 20, 2.0)
+    return bool(fdtrc(len(parts) - 1, freedom, scatter / stated) < _DISAGREEMENT_BY_CHANCE)
