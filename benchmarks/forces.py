@@ -117,7 +117,5 @@ if __name__ == "__main__":
         for size, by_program in benchmark(3).items():
             for label, values in by_program.items():
                 ratio = np.median(values) / np.median(by_program["shmcmd"])
-                milliseconds = 1e3 * np.median(values)
-                print(
-                    f"{benchmark.__name__}, N = {size}, {label}: {milliseconds:.3f} ms ({ratio:.1f}×)"
-                )
+                name = f"{benchmark.__name__}, N = {size}, {label}"
+                print(f"{name}: {1e3 * np.median(values):.3f} ms ({ratio:.1f}×)")
