@@ -1,11 +1,14 @@
 """A tree of JSON values and arrays, in one .npz file without pickle."""
 
 import contextlib
+import glob
 import json
 import math
 import os
+import time
 import zipfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +19,16 @@ from .._version import __version__
 FORMAT = "shmcmd-checkpoint"
 VERSION = 1
 _HEADER = "checkpoint"
+# A draft that is younger may belong to a process that is still writing it.
+_SECONDS_UNTIL_ABANDONED = 60
 
 
-def write(path: PathLike, state: dict[str, Any]) -> None:
-    if os.path.isfile(path) and os.path.getsize(path) and not _looks_like_checkpoint(path):
+def write(path: PathLike, state: dict[str, Any], overwrite: bool = False) -> None:
+    """Replaces an older checkpoint, but another kind of file only if `overwrite`."""
+    occupied = os.path.isfile(path) and os.path.getsize(path) > 0
+    if occupied and not overwrite and not _looks_like_checkpoint(path):
         raise FileExistsError(f"{path} exists and is no checkpoint: remove it, or use another name")
+    remove_leftovers(path, _SECONDS_UNTIL_ABANDONED)
     arrays: dict[str, Any] = {}
 
     def set_aside(value: Any) -> Any:
@@ -36,6 +44,15 @@ def write(path: PathLike, state: dict[str, Any]) -> None:
     text = json.dumps(header, default=set_aside).encode()
     with replacing(path, overwrite=True) as file:
         np.savez(file, **{_HEADER: np.frombuffer(text, np.uint8), **arrays})
+
+
+def remove_leftovers(path: PathLike, older_than: float = -math.inf) -> None:
+    """Removes the drafts of `path` that killed processes left, and that many seconds ago."""
+    target = Path(path).resolve()
+    for draft in target.parent.glob(f".{glob.escape(target.name[:200])}.{'[0-9a-f]' * 8}.partial"):
+        with contextlib.suppress(OSError):
+            if time.time() - draft.stat().st_mtime > older_than:
+                draft.unlink()
 
 
 def read(path: PathLike) -> dict[str, Any]:

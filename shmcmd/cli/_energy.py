@@ -1,0 +1,39 @@
+"""`shmcmd energy`."""
+
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+from .._export import aligned
+from . import _console, _system
+from ._signals import Signals
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a structure or a trajectory")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    _system.add_arguments(parser)
+
+
+def energy(args: Namespace, _signals: Signals) -> None:
+    atoms = _system.build(args)
+    total, in_box = float(atoms.get_potential_energy()), bool(atoms.pbc.all())
+    forces = atoms.get_forces(apply_constraint=False)
+    values = {
+        "energy": total,
+        "energy_per_atom": total / len(atoms),
+        "virial_pressure": -float(atoms.get_stress()[:3].mean()) + 0.0 if in_box else None,
+        "largest_force": float(np.linalg.norm(forces, axis=1).max()),
+        "density": len(atoms) / float(atoms.get_volume()) if in_box else None,
+    }
+    if args.json:
+        system = {"n_atoms": len(atoms), "pbc": atoms.pbc.tolist()}
+        _console.show_json({**values, **system, "species": _system.renamed_species(atoms)})
+        return
+    boundaries = "periodic" if in_box else "open system"
+    if atoms.pbc.any() and not in_box:
+        axes = " and ".join(axis for axis, on in zip("abc", atoms.pbc, strict=True) if on)
+        boundaries = f"periodic along {axes} and otherwise open"
+    rows = [[name.replace("_", " "), f"{x:.12g}"] for name, x in values.items() if x is not None]
+    heading = f"{len(atoms)} atoms ({atoms.get_chemical_formula()}), {boundaries}"
+    _console.show("\n".join([heading, *_system.species_lines(atoms), "", aligned(rows)]))

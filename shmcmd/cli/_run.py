@@ -1,0 +1,114 @@
+"""`shmcmd run` and `shmcmd resume`."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from .. import _checkpoint
+from .._sampler import Sampler
+from . import _console, _outputs, _plot, _sampling, _system, _values
+from ._job import DEFAULT_CHECKPOINT_SECONDS, DEFAULT_EVERY, REPORTS, Job
+from ._runner import Runner, remove_if_frameless
+from ._signals import Signals
+from ._values import UsageError, at_least, given, refuse
+
+_FILES = ("trajectory", "checkpoint", *REPORTS)
+_FRAME_SETTINGS = ("every", "unwrapped")
+
+
+def add_run_arguments(parser: ArgumentParser) -> None:
+    _system.add_lattice_arguments(parser)
+    _system.add_arguments(parser)
+    _sampling.add_arguments(parser)
+    add = _add_shared_arguments(parser, "write frames: dcd, xtc, xyz, pdb, lammpstrj and more")
+    add("--checkpoint", type=_outputs.path, metavar="FILE", help="save the run for `shmcmd resume`")
+
+
+def add_resume_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("checkpoint", type=_outputs.path, metavar="CHECKPOINT", help="it is kept up to date")
+    add("--sweeps", type=at_least(0), metavar="N", help="a new total for production")
+    _add_shared_arguments(parser, "where the job's trajectory is now, or a first one")
+
+
+def _add_shared_arguments(parser: ArgumentParser, trajectory: str) -> Any:
+    parser.add_argument("--threads", type=at_least(1), help="they do not change the chain")
+    add = _outputs.add_arguments(parser).add_argument
+    add("--trajectory", type=_outputs.path, metavar="FILE", help=trajectory)
+    add("--every", type=at_least(1), metavar="N", help=f"sweeps a frame (default {DEFAULT_EVERY})")
+    add("--unwrapped", action="store_true", default=None, help="do not fold frames into the cell")
+    period = f"between checkpoints (default {DEFAULT_CHECKPOINT_SECONDS:g})"
+    add("--checkpoint-seconds", type=_values.positive, metavar="SECONDS", help=period)
+    return add
+
+
+def run(args: Namespace, signals: Signals) -> None:
+    if args.checkpoint is None:
+        refuse(args, ["checkpoint_seconds"], "without --checkpoint")
+    job = Job(args.equilibrate, args.sweeps, args.sample_every)
+    _apply_output_flags(args, job)
+    moves, observables = _sampling.chosen_moves(args), _sampling.chosen_observables(args)
+    _outputs.check(job.files, job.replaceable, _system.input_files(args))
+    sampler = Sampler(
+        _system.build(args),
+        **_sampling.temperature(args),
+        moves=moves,
+        pressure=args.pressure,
+        observables=observables,
+        seed=args.seed,
+        threads=args.threads or 1,
+    )
+    Runner(sampler, job, signals, resumed=False).run(args.quiet)
+    _report(sampler, job, args.json)
+
+
+def resume(args: Namespace, signals: Signals) -> None:
+    state = _checkpoint.read(args.checkpoint)
+    with _checkpoint.blaming(args.checkpoint):
+        sampler = Sampler._from_state(state, threads=args.threads)
+        job = Job.restore(state, args.checkpoint)
+    del state
+    if args.sweeps is not None:
+        if args.sweeps < job.produced:
+            raise UsageError(
+                f"--sweeps is the new total, and {job.produced} are done: give at least that many"
+            )
+        job.sweeps = args.sweeps
+    if job.finished and not args.quiet:
+        _console.tell(f"all {job.sweeps} sweeps are done; a larger --sweeps extends the job")
+    if not 0 < job.sample_every <= job.sweeps:
+        refuse(args, REPORTS, "when there are no samples to take")
+    if job.mark is not None:
+        refuse(args, _FRAME_SETTINGS, "on a trajectory that has been started")
+    elif "trajectory" in job.files:
+        remove_if_frameless(job.files["trajectory"])
+    _apply_output_flags(args, job)
+    started = ["trajectory"] if job.mark is not None else []
+    _outputs.check(job.files, [*job.replaceable, *started])
+    Runner(sampler, job, signals, resumed=True).run(args.quiet)
+    _report(sampler, job, args.json)
+
+
+def _apply_output_flags(args: Namespace, job: Job) -> None:
+    for name, file in given(args, _FILES).items():
+        if name in job.replaceable and file.resolve() != job.files[name].resolve():
+            job.replaceable.remove(name)
+        job.files[name] = file
+    if args.overwrite:
+        job.replaceable = sorted(job.files)
+    if "trajectory" not in job.files:
+        refuse(args, _FRAME_SETTINGS, "without --trajectory")
+    job.every = args.every or job.every
+    job.wrap = job.wrap and not args.unwrapped
+    job.checkpoint_seconds = args.checkpoint_seconds or job.checkpoint_seconds
+
+
+def _report(sampler: Sampler, job: Job, as_json: bool) -> None:
+    result = sampler.result
+    if as_json:
+        _console.show_json(result.to_dict())
+    else:
+        _console.show("\n".join([str(result), *_system.species_lines(sampler.atoms)]))
+    if "csv" in job.files:
+        result.to_csv(job.files["csv"], overwrite="csv" in job.replaceable)
+    if "plot" in job.files:
+        _plot.save(_plot.traces(result), job.files["plot"], "plot" in job.replaceable)

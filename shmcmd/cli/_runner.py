@@ -1,0 +1,154 @@
+"""Carries out a job, in such an order that a kill at any moment loses only time."""
+
+import contextlib
+import importlib
+import mmap
+import os
+import shlex
+import time
+from pathlib import Path
+
+from .. import _checkpoint
+from .._sampler import Sampler
+from ..io import TrajectoryWriter
+from . import _console
+from ._job import REPORTS, Job
+from ._signals import Signals
+
+# Between looks at the clock and the signals. The chain does not depend on how it is cut.
+_SECONDS_A_STRETCH = 0.05
+
+
+class Runner:
+    def __init__(self, sampler: Sampler, job: Job, signals: Signals, resumed: bool) -> None:
+        self.sampler, self.job, self.signals = sampler, job, signals
+        self.writer: TrajectoryWriter | None = None
+        self.saved_at = time.monotonic()
+        self.saved_sweeps = self.sweeps if resumed else None
+
+    @property
+    def sweeps(self) -> int:
+        return self.job.equilibrated + self.job.produced
+
+    def run(self, quiet: bool) -> None:
+        try:
+            with contextlib.ExitStack() as cleanup:
+                cleanup.callback(lambda: self.writer and self.writer.close())
+                self._prepare()
+                with self.signals.held():
+                    self._start()
+                    self._sample(quiet)
+                    if self.job.finished:
+                        self._claim_reports()
+                    self._save()
+                    cleanup.close()
+        except (KeyboardInterrupt, OSError) as error:
+            if self.saved_sweeps is not None:
+                checkpoint = shlex.quote(str(self.job.files["checkpoint"]))
+                total = self.job.equilibrate + self.job.sweeps
+                error.add_note(
+                    f"{self.saved_sweeps} of {total} sweeps are saved: "
+                    f"go on with `shmcmd resume {checkpoint}`"
+                )
+            raise
+
+    def _prepare(self) -> None:
+        """All that may refuse the job, or be slow, before anything is made."""
+        job, atoms = self.job, self.sampler.atoms
+        if path := job.files.get("trajectory"):
+            importlib.import_module("mdtraj")
+            if job.mark is not None:
+                self.writer = TrajectoryWriter._resume(path, atoms, job.mark)
+            else:
+                rehearsal = TrajectoryWriter.__new__(TrajectoryWriter)
+                rehearsal._describe(path, atoms, job.wrap)
+                rehearsal._missing_topology("trajectory" in job.replaceable)
+        for path in job.files.values():
+            _checkpoint.remove_leftovers(path)
+
+    def _start(self) -> None:
+        """The checkpoint comes first, so that there is never a trajectory without one."""
+        job = self.job
+        self._save()
+        if "trajectory" in job.files and self.writer is None:
+            self.writer = TrajectoryWriter(
+                job.files["trajectory"],
+                self.sampler.atoms,
+                overwrite="trajectory" in job.replaceable,
+                wrap=job.wrap,
+            )
+            self._save()
+
+    def _sample(self, quiet: bool) -> None:
+        job, stretch = self.job, 1
+        self._write_frame()
+        if job.finished:
+            return
+        total = job.equilibrate + job.sweeps
+        with _console.progress(self._phase(), "sweeps", self.sweeps, total, quiet) as bar:
+            while not job.finished and not self.signals.received:
+                if time.monotonic() - self.saved_at >= job.checkpoint_seconds:
+                    self._save()
+                bar.set_description_str(self._phase(), refresh=False)
+                started = time.monotonic()
+                with self.signals.briefly():
+                    done = self._advance(stretch)
+                pace = done / max(time.monotonic() - started, 1e-9)
+                stretch = max(1, min(2 * done, int(pace * _SECONDS_A_STRETCH)))
+                self._write_frame()
+                bar.update(done)
+
+    def _phase(self) -> str:
+        return "equilibrating" if self.job.equilibrated < self.job.equilibrate else "sampling"
+
+    def _advance(self, most: int) -> int:
+        job = self.job
+        if job.equilibrated < job.equilibrate:
+            sweeps = min(most, job.equilibrate - job.equilibrated)
+            self.sampler.equilibrate(sweeps)
+            job.equilibrated += sweeps
+            return sweeps
+        sweeps = min(most, job.sweeps - job.produced)
+        if self.writer:
+            sweeps = min(sweeps, job.every - job.produced % job.every)
+        for _ in self.sampler.irun(sweeps, job.sample_every or None, interval=sweeps):
+            pass
+        job.produced += sweeps
+        return sweeps
+
+    def _write_frame(self) -> None:
+        if self.writer and self.job.frame_due:
+            self.writer.write()
+            self.job.last_frame = self.job.produced
+
+    def _claim_reports(self) -> None:
+        """So that a resumed job may replace them, but not a stranger's file of the same name."""
+        job = self.job
+        free = [x for x in REPORTS if x in job.files and not os.path.lexists(job.files[x])]
+        job.replaceable = sorted({*job.replaceable, *free})
+
+    def _save(self) -> None:
+        job = self.job
+        if "checkpoint" in job.files:
+            if self.writer:
+                job.mark = self.writer._mark()
+            state = {**self.sampler._state(), "job": job.state()}
+            _checkpoint.write(job.files["checkpoint"], state, "checkpoint" in job.replaceable)
+            self.saved_sweeps = self.sweeps
+        self.saved_at = time.monotonic()
+
+
+def remove_if_frameless(trajectory: Path) -> None:
+    """Clears away the file of a job that was killed just as it had made it."""
+    if not trajectory.is_file():
+        return
+    if trajectory.stat().st_size:
+        if trajectory.suffix.lower() != ".h5":
+            return
+        with (
+            open(trajectory, "rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+        ):
+            if data.find(b"coordinates") >= 0:
+                return
+    trajectory.unlink()
