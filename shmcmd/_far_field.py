@@ -1,6 +1,7 @@
 """Bounds on the pair potential beyond the near radius, by cell offset, for the far test."""
 
 import math
+from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +23,7 @@ _DRAWS_PER_MOVE = 4.0
 
 
 def choose_near_radius(particles: "Particles") -> float:
-    """The shortest radius that leaves the far test few draws, or infinity if the cutoff is close."""
+    """The shortest radius at which the far test is cheap; infinite if the cutoff is close."""
     model, layout = particles.model, particles.system.cells.layout
     shortest = 2.5 * model.sigma.max()
     if not 1.25 * shortest < model.cutoff < math.inf:
@@ -46,7 +47,7 @@ def far_field(system: System, model: Model, near_radius: float) -> FarField:
     n_species = len(model.species)
     edge = np.zeros((n_species, n_species))
     bounds = np.zeros((2 * len(ladder) + 1, len(boxes)))
-    for a, b in zip(*np.triu_indices(n_species), strict=True):
+    for a, b in combinations_with_replacement(range(n_species), 2):
         if model.pair.cutoffs[a, b] > near_radius:
             edge[a, b] = edge[b, a] = model.pair(near_radius, a, b)[0]
             np.maximum(bounds, _bounds(model, a, b, near_radius, ladder, nearest), out=bounds)

@@ -45,6 +45,7 @@ class Particles:
             self.positions, self.model.types, self.mobile, self.dimensions, trap, threads
         )
         self.system.kT = kT
+        self.system.longest_move2 = (1e6 * self.model.sigma.min() + 1e3 * self.trap_width) ** 2
         self.system.set_pair(self.model.pair)
         self.extra_reach = 0.0
         self.fit_cells()
@@ -57,6 +58,12 @@ class Particles:
     @property
     def density(self) -> float:
         return self.n / self.volume
+
+    @property
+    def trap_width(self) -> float:
+        """How far from its centre a trap lets particles go; zero without one."""
+        stiffness = self.model.trap_stiffness
+        return stiffness and self.model.trap_radius + 3 * math.sqrt(self.system.kT / stiffness)
 
     @property
     def search_radius(self) -> float:

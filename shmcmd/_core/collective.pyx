@@ -29,7 +29,7 @@ cdef class CollectiveMove(SplitMove):
         self.velocities = np.zeros_like(start)
         self.forces = np.empty_like(start)
         self.batches = np.empty((len(self.system.mobile), self.batch_size + 1), dtype=np.int32)
-        self.open_stream(&rng, 0)
+        self.open_rng(&rng, 0)
         self.pace.look_ahead(1)
         self.pace.advance()
         self.tally.attempted += 1
@@ -95,7 +95,7 @@ cdef class CollectiveMove(SplitMove):
                 self.velocities[i, a] += kick * self.forces[i, a]
                 xyz[3 * i + a] += drift * self.velocities[i, a]
                 speed2 += self.velocities[i, a] * self.velocities[i, a]
-        return speed2 < 1e100
+        return speed2 * drift * drift < self.system.longest_move2 * self.system.n
 
     cdef int find_forces(self) except -1:
         cdef Py_ssize_t k, i

@@ -75,7 +75,9 @@ cdef class ExactMove(LocalMove):
         self.reach = LONGEST_SEARCH * self.system.cutoff if far is None else INFINITY
 
     def set_surrogate(self, coefficients, double t_max, strength, ranges):
-        self._by_kind = np.pad([strength.ravel(), ranges.ravel()**-2], [(0, 0), (0, VECTOR_PADDING)])
+        self._by_kind = np.pad(
+            [strength.ravel(), ranges.ravel()**-2], [(0, 0), (0, VECTOR_PADDING)]
+        )
         self.surrogate.c = coefficients
         self.surrogate.t_max = t_max
         self.surrogate.strength = &self._by_kind[0, 0]
@@ -175,8 +177,8 @@ cdef class ExactMove(LocalMove):
         for a in range(3):
             x[a] = lifted.x[a] + d[a]
         locate(self.system.grid, x, &to)
-        if not length2 < 1e200 or self.leaves_domain(visit, &to):
-            visit.tally.confined += length2 < 1e200
+        if not length2 < self.system.longest_move2 or self.leaves_domain(visit, &to):
+            visit.tally.confined += length2 < self.system.longest_move2
             self.system.put_back(&lifted)
             return False
 
@@ -218,7 +220,9 @@ cdef class ExactMove(LocalMove):
         flight.step[IN_FLIGHT - 1] = self.step
         for a in range(3):
             flight.v[a][IN_FLIGHT - 1] = velocity[a]
-        leapfrog(&self.surrogate, self.system.pair.n_species, self.system.spaces, &flight, self.steps)
+        leapfrog(
+            &self.surrogate, self.system.pair.n_species, self.system.spaces, &flight, self.steps
+        )
         return np.array(flight.x)[:, IN_FLIGHT - 1], np.array(flight.v)[:, IN_FLIGHT - 1]
 
 

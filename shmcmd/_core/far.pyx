@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.stdlib cimport free, malloc
 
-from .grid cimport Grid, locate_wrapped, nth_slot, read_slot, separation
+from .grid cimport Grid, locate, locate_wrapped, nth_slot, read_slot, separation
 from .pair cimport VECTOR_PADDING, pair_value
 from .rng cimport below, exponential, open_stream, uniform
 from .system cimport should_stop
@@ -123,6 +123,27 @@ cdef class FarField:
                 if uniform(rng) * bound < rise:
                     return True
         return self.system.spaces.interrupted
+
+    def survival(self, int i, displacement, int trials):
+        """How often the far test passes one displacement of particle i, and breaks a bound."""
+        cdef double[3] d = displacement, x
+        cdef double length2 = d[0] * d[0] + d[1] * d[1] + d[2] * d[2]
+        cdef int _, passed = 0
+        cdef Lifted lifted
+        cdef Place to
+        cdef Tally tally
+        cdef Rng rng
+        tally.bounds_broken = 0
+        open_stream(&rng, self.system.key, 0, 0, i)
+        self.system.file_particles()
+        self.system.lift(i, &lifted)
+        x = np.add(lifted.x, displacement)
+        locate(self.system.grid, x, &to)
+        for _ in range(trials):
+            passed += not self.vetoes(&lifted, &to, length2, &rng, &tally)
+        self.system.put_back(&lifted)
+        self.system.raise_pending()
+        return passed, tally.bounds_broken
 
     def estimate(self, int draws, int stream):
         """Two independent, unbiased estimates of the energy and virial beyond the near radius.

@@ -31,8 +31,8 @@ cdef class PublishedMove(SplitMove):
         cdef Rng rng, choices
         memset(&tally, 0, sizeof(tally))
         self.pace.look_ahead(n)
-        self.open_stream(&rng, 0)
-        self.open_stream(&choices, 1)
+        self.open_rng(&rng, 0)
+        self.open_rng(&choices, 1)
         with nogil:
             self.system.file_particles()
             for k in range(-16, n):
@@ -60,7 +60,7 @@ cdef class PublishedMove(SplitMove):
         cdef double kinetic_change, stiff = 0, whole = 0
         cdef Lifted lifted
         cdef Place to
-        cdef Sums change
+        cdef Sums change = Sums(0, 0, 0)
         cdef int a
         tally.attempted += 1
         self.pace.advance()
@@ -68,7 +68,7 @@ cdef class PublishedMove(SplitMove):
         kinetic_change = self.propose(&lifted, x, batch, rng, self.full_test or probe)
         for a in range(3):
             d[a] = x[a] - lifted.x[a]
-        if not d[0] * d[0] + d[1] * d[1] + d[2] * d[2] < 1e200 or space.interrupted:
+        if not _square(d) < self.system.longest_move2 or space.interrupted:
             self.system.put_back(&lifted)
             return
         locate(self.system.grid, x, &to)
@@ -113,7 +113,7 @@ cdef class PublishedMove(SplitMove):
             if s == 0 or self.overdamped:
                 for a in range(self.system.dimensions):
                     v[a] = normal(rng)
-                kinetic_change -= _kinetic_energy(v)
+                kinetic_change -= 0.5 * _square(v)
             if self.batch_size > 0:  # one batch serves both half kicks
                 self.draw_batch(lifted.i, batch, rng)
             if s == 0 or self.batch_size > 0:
@@ -128,7 +128,7 @@ cdef class PublishedMove(SplitMove):
                 for a in range(3):
                     v[a] += half_kick * force[a]
             if s + 1 == self.pace.steps or self.overdamped:
-                kinetic_change += _kinetic_energy(v)
+                kinetic_change += 0.5 * _square(v)
             if should_stop(self.system.spaces):
                 break
         return kinetic_change
@@ -137,14 +137,15 @@ cdef class PublishedMove(SplitMove):
         self, const Lifted* lifted, const double* x, const int32_t* batch, double* force
     ) noexcept nogil:
         cdef Place place
+        cdef double[3] d = [x[0] - lifted.x[0], x[1] - lifted.x[1], x[2] - lifted.x[2]]
         force[0] = force[1] = force[2] = 0
         trap_energy(&self.system.trap, x, force)
         if self.batch_size > 0:
             self.add_batch_force(x, lifted.row, batch, force)
-        elif x[0] * x[0] + x[1] * x[1] + x[2] * x[2] < 1e200:
+        elif _square(d) < self.system.longest_move2:
             locate(self.system.grid, x, &place)
             self.system.add_smooth_force(self.system.spaces, place.x, lifted.row, &self.core, force)
 
 
-cdef inline double _kinetic_energy(const double* v) noexcept nogil:
-    return 0.5 * (v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
+cdef inline double _square(const double* v) noexcept nogil:
+    return v[0] * v[0] + v[1] * v[1] + v[2] * v[2]

@@ -26,7 +26,7 @@ cdef class SwapMove(Move):
     cpdef sweep(self):
         cdef int _, i, k, species, alike, n = len(self.by_species)
         cdef Rng rng
-        self.open_stream(&rng, 0)
+        self.open_rng(&rng, 0)
         with nogil:
             self.system.file_particles()
             for _ in range(self.attempts):

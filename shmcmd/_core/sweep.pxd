@@ -27,7 +27,7 @@ cdef class Move:
     cdef readonly int stream
     cdef public Tally tally
     cdef public int turns  # bit k: whether it runs in sweeps k, k + 8, k + 16 ...
-    cdef void open_stream(self, Rng* rng, int64_t part) noexcept nogil
+    cdef void open_rng(self, Rng* rng, int64_t part) noexcept nogil
     cdef void add(self, const Tally* tally) noexcept nogil
     cpdef sweep(self)
 

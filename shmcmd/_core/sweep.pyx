@@ -31,7 +31,7 @@ cdef class Move:
         self.stream = stream
         self.turns = 0xFF
 
-    cdef void open_stream(self, Rng* rng, int64_t part) noexcept nogil:
+    cdef void open_rng(self, Rng* rng, int64_t part) noexcept nogil:
         open_stream(rng, self.system.key, self.system.sweeps, self.stream, part)
 
     cdef void add(self, const Tally* tally) noexcept nogil:
@@ -74,7 +74,7 @@ cdef class LocalMove(Move):
         if visits == NULL:
             raise MemoryError()
         for k in range(n_domains):
-            self.open_stream(&visits[k].rng, k + 1)
+            self.open_rng(&visits[k].rng, k + 1)
             if n_domains > 1:
                 visits[k].ids = &self.order[0] + self.starts[k]
                 visits[k].n = self.starts[k + 1] - self.starts[k]
@@ -123,7 +123,7 @@ cdef class LocalMove(Move):
         cdef int colour_stride = n_domains // _colours(self), stride = 1
         cdef Place place
         cdef Rng rng
-        self.open_stream(&rng, 0)
+        self.open_rng(&rng, 0)
         self.domain_share = np.zeros((3, max(system.cells.layout.cells)), dtype=np.int32)
         for a in range(3):
             if self.parts[a] > 1:

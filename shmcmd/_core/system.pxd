@@ -27,6 +27,7 @@ cdef class System:
     cdef readonly int n, dimensions, threads
     cdef readonly double cutoff
     cdef public double kT
+    cdef public double longest_move2  # a longer move has blown up, and is rejected
     cdef public uint64_t key
     cdef public int64_t sweeps, edited_at
     # The pair sums within known_radius, which moves keep up to date; 0 when they are not known.

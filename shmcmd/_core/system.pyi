@@ -15,6 +15,7 @@ class System:
     threads: int
     cutoff: float
     kT: float
+    longest_move2: float
     key: int
     sweeps: int
     edited_at: int

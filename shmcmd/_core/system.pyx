@@ -10,7 +10,7 @@ from .grid cimport (
     set_slot_x, write_slot,
 )
 from .isa cimport chosen_isa
-from .pair cimport VECTOR_PADDING, trap_energy
+from .pair cimport VECTOR_PADDING, trap_energy as energy_in_trap
 
 
 cdef extern from * nogil:
@@ -271,7 +271,7 @@ cdef class System:
         cdef Py_ssize_t i
         if self.trap.stiffness != 0:
             for i in range(self.n):
-                total += trap_energy(&self.trap, self.xyz + 3 * i, NULL)
+                total += energy_in_trap(&self.trap, self.xyz + 3 * i, NULL)
         return total
 
     cdef int raise_pending(self) except -1:

@@ -23,7 +23,7 @@ class Move:
 
 
 class Driver:
-    """`tuned` holds all that tuning changes; with it, `configure` rebuilds the kernels' settings."""
+    """`tuned` holds all that tuning changes; from it, `configure` sets up the kernels."""
 
     exact = True
     lengths: tuple[str, ...] = ()
@@ -81,13 +81,8 @@ class Driver:
 
 def take_tally(kernel: sweep.Move, at_least: int = 0) -> dict[str, Any] | None:
     """The tally since the last one taken, once it has that many attempts."""
+    _check_bounds(kernel)
     tally = kernel.tally
-    if tally["bounds_broken"]:
-        kernel.tally = {**tally, "bounds_broken": 0}
-        raise RuntimeError(
-            "the potential changes faster than the far test's bounds allow, so the samples would "
-            "be biased: use ExactRBSHMC(near_radius=rc), which needs no far test"
-        )
     if tally["attempted"] < at_least:
         return None
     kernel.tally = dict.fromkeys(tally, 0)
@@ -96,3 +91,11 @@ def take_tally(kernel: sweep.Move, at_least: int = 0) -> dict[str, Any] | None:
 
 def acceptance(tally: dict[str, Any]) -> float:
     return tally["accepted"] / tally["attempted"]
+
+
+def _check_bounds(kernel: sweep.Move) -> None:
+    if kernel.tally["bounds_broken"]:
+        raise RuntimeError(
+            "the potential changes faster than the far test's bounds allow, so the samples would "
+            "be biased: use ExactRBSHMC(near_radius=rc), which needs no far test"
+        )

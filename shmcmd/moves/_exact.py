@@ -128,7 +128,7 @@ class _ExactDriver(Driver):
 
     def _long_jump(self) -> float:
         spacing = (self.particles.volume / self.particles.n) ** (1 / 3)
-        return min(2 * spacing, 2 * half_box(self.particles.atoms))
+        return min(2 * spacing, 2 * half_box(self.particles.atoms), 1e4 * self.sigma)
 
     def _jump_turns(self) -> int:
         """Of eight sweeps, one at least is left to the leapfrog, in case a droplet forms."""
@@ -164,8 +164,8 @@ class _ExactDriver(Driver):
 def _jump_limits(particles: Particles) -> tuple[float, float]:
     """A jump need not go farther than the particles have room to."""
     model = particles.model
-    if model.trap_stiffness:
-        room = model.trap_radius + 3 * math.sqrt(particles.system.kT / model.trap_stiffness)
+    if particles.trap_width:
+        room = particles.trap_width
     elif sum(particles.periodic) == particles.dimensions:
         room = float(np.linalg.norm(particles.atoms.cell.array, axis=1).max())
     else:

@@ -22,7 +22,7 @@ class Piecewise:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", tuple(positive("a value", x) for x in self.values))
-        ends = (int(n) if isinstance(n, float) and n.is_integer() else n for n in self.until)
+        ends = (int(n) if isinstance(n, float) and n % 1 == 0 else n for n in self.until)  # 1e5
         object.__setattr__(self, "until", tuple(count("until", n) for n in ends))
         if len(self.values) != len(self.until) + 1:
             raise ValueError("Piecewise needs one value more than `until` has: the last never ends")
