@@ -18,6 +18,7 @@ from .._version import __version__
 
 FORMAT = "shmcmd-checkpoint"
 VERSION = 1
+ARRAY = "$array"
 _HEADER = "checkpoint"
 # A draft that is younger may belong to a process that is still writing it.
 _SECONDS_UNTIL_ABANDONED = 60
@@ -38,7 +39,7 @@ def write(path: PathLike, state: dict[str, Any], overwrite: bool = False) -> Non
             raise TypeError(f"a checkpoint cannot hold {value!r}")
         name = f"array{len(arrays)}"
         arrays[name] = value
-        return {"$array": name}
+        return {ARRAY: name}
 
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__, "state": state}
     text = json.dumps(header, default=set_aside).encode()
@@ -88,8 +89,8 @@ def _with_arrays(value: Any, archive: zipfile.ZipFile) -> Any:
         return [_with_arrays(item, archive) for item in value]
     if not isinstance(value, dict):
         return value
-    if value.keys() == {"$array"}:
-        return _array(archive, value["$array"])
+    if value.keys() == {ARRAY}:
+        return _array(archive, value[ARRAY])
     return {key: _with_arrays(item, archive) for key, item in value.items()}
 
 

@@ -10,6 +10,7 @@ from ase import Atoms
 from ase.constraints import FixAtoms
 
 from .. import moves, observables, potentials
+from ._file import ARRAY
 
 _SETTINGS = {
     name: getattr(module, name) for module in (moves, observables) for name in module.__all__
@@ -19,7 +20,7 @@ _USERS_FUNCTION = {"kind": "function"}
 
 def describe_atoms(atoms: Atoms) -> dict[str, Any]:
     arrays = {name: x.copy() for name, x in atoms.arrays.items() if not x.dtype.hasobject}
-    info = {k: _plain(x) for k, x in atoms.info.items() if isinstance(k, str) and _is_plain(x)}
+    info = {k: _plain(x) for k, x in atoms.info.items() if _is_plain_item(k, x)}
     if lost := [*(atoms.arrays.keys() - arrays), *(atoms.info.keys() - info)]:
         warnings.warn(f"a checkpoint holds only plain data, so not {lost} of atoms", stacklevel=4)
     return {
@@ -32,9 +33,13 @@ def describe_atoms(atoms: Atoms) -> dict[str, Any]:
     }
 
 
+def _is_plain_item(key: Any, value: Any) -> bool:
+    return isinstance(key, str) and key != ARRAY and _is_plain(value)
+
+
 def _is_plain(value: Any) -> bool:
     if isinstance(value, dict):
-        return all(isinstance(key, str) and _is_plain(x) for key, x in value.items())
+        return all(_is_plain_item(key, x) for key, x in value.items())
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     if isinstance(value, np.ndarray | np.generic):

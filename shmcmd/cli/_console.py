@@ -78,7 +78,7 @@ def cause(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, MemoryError):
-        return f"out of memory: {error or 'use fewer atoms or samples'}"
+        return f"out of memory: {str(error) or 'use fewer atoms or samples'}"
     if isinstance(error, ValueError | TypeError | OSError | RuntimeError | ImportError):
         return str(error)
     return f"{type(error).__name__}: {error}"

@@ -66,9 +66,7 @@ class Job:
                     stacklevel=1,
                 )
         else:
-            sweeps, samples = state["record"]["sweeps"], state["record"]["samples"]
-            every = sweeps // samples if samples else 1
-            job = cls(sweeps=sweeps, produced=sweeps, sample_every=every)
+            job = cls(sweeps=state["record"]["sweeps"], produced=state["record"]["sweeps"])
         job.files["checkpoint"] = checkpoint
         job.replaceable = sorted({*job.replaceable, "checkpoint"})
         for name in ("equilibrate", "sweeps", "sample_every", "equilibrated", "produced"):

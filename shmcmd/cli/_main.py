@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from .._core.isa import KERNEL
 from .._version import __version__
-from . import _console, _energy, _run
+from . import _console, _energy, _run, _scan
 from ._signals import Signals
 from ._values import UsageError
 
@@ -34,6 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, summary, add_arguments, command in (
         ("run", "sample a system", _run.add_run_arguments, _run.run),
         ("resume", "go on from a checkpoint", _run.add_resume_arguments, _run.resume),
+        ("scan", "sample many state points", _scan.add_arguments, _scan.scan),
         ("energy", "evaluate one configuration", _energy.add_arguments, _energy.energy),
     ):
         subparser = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
@@ -49,7 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             with signals.handled():
                 args = _parser().parse_args(argv)
-                return args.command(args, signals) or 0
+                args.command(args, signals)
+            return 0
         except SystemExit as done:  # --help and --version
             return int(done.code or 0)
         except (Exception, KeyboardInterrupt) as error:

@@ -8,6 +8,7 @@ import numpy as np
 from .._export import replacing
 from .._result import Result
 from .._statistics import Estimate
+from ..replicas import Point, Scan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,3 +67,43 @@ def _trace(trace: Any, histogram: Any, estimate: Estimate, sweeps: int) -> None:
     histogram.tick_params(labelleft=False)
     for axes in trace, histogram:
         axes.axhline(estimate.mean, color="black", linewidth=0.8)
+
+
+def curves(scan: Scan) -> "Figure":
+    """Each estimate against the variable with the most values, with a line for each of the rest."""
+    points = [point for point in scan if point.chains]
+    values = {name: {point.state[name] for point in scan} for name in reversed(scan[0].state)}
+    x = max(values, key=lambda name: len(values[name]))
+    lines: dict[str, list[Point]] = {}
+    for point in sorted(points, key=lambda point: point.state[x]):
+        lines.setdefault(_label(point.state, without=x), []).append(point)
+    first = points[0].chains[0]
+    held = "pressure" if "pressure" in values else "density"
+    names = [name for name in first._rows() if name not in ("energy", held)]
+    names.sort(key=lambda name: name not in ("pressure", "density"))
+    pairs = [(a, b) for a, b in first.rdf if a <= b]
+    count = len(names) + len(pairs)
+    rows, columns = -(-count // 2), min(count, 2)
+    picture = figure(4.8 * columns, 0.3 + 3.5 * rows)
+    picture.suptitle(f"{first.n_atoms} atoms" + ("" if first.exact else ", APPROXIMATE sampling"))
+    panels = (picture.add_subplot(rows, columns, k + 1) for k in range(count))
+    for name, axes in zip(names, panels, strict=False):
+        for label, line in lines.items():
+            found = np.array([(p.state[x], (y := p._rows()[name]).mean, y.error) for p in line])
+            found[~np.isfinite(found)] = np.nan
+            axes.errorbar(*found.T, fmt="o-", markersize=4, capsize=2, label=label)
+        axes.set(xlabel=x.replace("_", " "), ylabel=name.replace("_", " "))
+        if name == names[0] and any(lines):
+            axes.legend()
+    for (a, b), axes in zip(pairs, panels, strict=True):
+        for point in points:
+            if point.result is not None:
+                curve = point.result.rdf[a, b]
+                axes.plot(curve.r, curve.g, label=_label(point.state))
+        axes.set(xlabel="r", ylabel=f"g(r), {a}–{b}")
+        axes.legend(fontsize="small")
+    return picture
+
+
+def _label(state: dict[str, float], without: str = "") -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in state.items() if name != without)

@@ -27,6 +27,8 @@ def add_resume_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("checkpoint", type=_outputs.path, metavar="CHECKPOINT", help="it is kept up to date")
     add("--sweeps", type=at_least(0), metavar="N", help="a new total for production")
+    every = "for a checkpoint of Sampler.save (default: as its samples are spaced)"
+    add("--sample-every", type=at_least(0), metavar="N", help=every)
     _add_shared_arguments(parser, "where the job's trajectory is now, or a first one")
 
 
@@ -66,6 +68,10 @@ def resume(args: Namespace, signals: Signals) -> None:
     with _checkpoint.blaming(args.checkpoint):
         sampler = Sampler._from_state(state, threads=args.threads)
         job = Job.restore(state, args.checkpoint)
+    if "job" in state:
+        refuse(args, ["sample_every"], "on a job that has been started")
+    else:
+        job.sample_every = _spacing(args, state["record"])
     del state
     if args.sweeps is not None:
         if args.sweeps < job.produced:
@@ -73,8 +79,6 @@ def resume(args: Namespace, signals: Signals) -> None:
                 f"--sweeps is the new total, and {job.produced} are done: give at least that many"
             )
         job.sweeps = args.sweeps
-    if job.finished and not args.quiet:
-        _console.tell(f"all {job.sweeps} sweeps are done; a larger --sweeps extends the job")
     if not 0 < job.sample_every <= job.sweeps:
         refuse(args, REPORTS, "when there are no samples to take")
     if job.mark is not None:
@@ -84,8 +88,17 @@ def resume(args: Namespace, signals: Signals) -> None:
     _apply_output_flags(args, job)
     started = ["trajectory"] if job.mark is not None else []
     _outputs.check(job.files, [*job.replaceable, *started])
+    if job.finished and not args.quiet:
+        _console.tell(f"all {job.sweeps} sweeps are done; a larger --sweeps extends the job")
     Runner(sampler, job, signals, resumed=True).run(args.quiet)
     _report(sampler, job, args.json)
+
+
+def _spacing(args: Namespace, record: dict[str, Any]) -> int:
+    """Sweeps between samples: as given, or as far as the samples so far show it."""
+    if args.sample_every is not None:
+        return args.sample_every
+    return record["sweeps"] // record["samples"] if record["samples"] else 1
 
 
 def _apply_output_flags(args: Namespace, job: Job) -> None:

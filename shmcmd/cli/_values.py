@@ -5,7 +5,10 @@ from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from ..moves import Piecewise
+from ..replicas._plan import MAX_CHAINS
 
 
 class UsageError(ValueError):
@@ -66,6 +69,21 @@ def at_least(minimum: int) -> Callable[[str], int]:
 
 def numbers(text: str) -> list[float]:
     return [number(item) for item in text.split(",")]
+
+
+def several(value: Callable[[str], float]) -> Callable[[str], list[float]]:
+    """From a list with commas, in which FIRST:LAST:COUNT stands for evenly spaced values."""
+
+    def expand(item: str) -> list[float]:
+        if item.count(":") != 2:
+            return [value(item)]
+        first, last, count = item.split(":")
+        if not 2 <= integer(count) <= MAX_CHAINS:
+            raise ArgumentTypeError(f"in FIRST:LAST:COUNT, COUNT must be from 2 to {MAX_CHAINS:,}")
+        # Rounded, so that 0.1:0.9:9 holds 0.3 as it would be typed.
+        return [float(f"{x:.14g}") for x in np.linspace(value(first), value(last), integer(count))]
+
+    return lambda text: [x for item in text.split(",") for x in expand(item)]
 
 
 def assignments(text: str) -> dict[str, str]:
