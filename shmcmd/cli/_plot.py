@@ -91,7 +91,8 @@ def curves(scan: Scan) -> "Figure":
         for label, line in lines.items():
             found = np.array([(p.state[x], (y := p._rows()[name]).mean, y.error) for p in line])
             found[~np.isfinite(found)] = np.nan
-            axes.errorbar(*found.T, fmt="o-", markersize=4, capsize=2, label=label)
+            at, mean, error = found.T
+            axes.errorbar(at, mean, error, fmt="o-", markersize=4, capsize=2, label=label)
         axes.set(xlabel=x.replace("_", " "), ylabel=name.replace("_", " "))
         if name == names[0] and any(lines):
             axes.legend()

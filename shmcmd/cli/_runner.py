@@ -33,7 +33,7 @@ class Runner:
     def run(self, quiet: bool) -> None:
         try:
             with contextlib.ExitStack() as cleanup:
-                cleanup.callback(lambda: self.writer and self.writer.close())
+                cleanup.callback(self._close)
                 self._prepare()
                 with self.signals.held():
                     self._start()
@@ -51,6 +51,10 @@ class Runner:
                     f"go on with `shmcmd resume {checkpoint}`"
                 )
             raise
+
+    def _close(self) -> None:
+        if self.writer:
+            self.writer.close()
 
     def _prepare(self) -> None:
         """All that may refuse the job, or be slow, before anything is made."""

@@ -100,7 +100,7 @@ def _executor(address: str | None) -> Iterator[Any]:
 @contextlib.contextmanager
 def _progress(quiet: bool) -> Iterator[Callable[[int, int], None]]:
     """The bar appears once the arguments have passed, and ends before the warnings come."""
-    bars = []
+    bars: list[Any] = []
 
     def show(done: int, total: int) -> None:
         if not bars:
