@@ -95,7 +95,7 @@ class Runner:
                     self._save()
                 bar.set_description_str(self._phase(), refresh=False)
                 started = time.monotonic()
-                with self.signals.briefly():
+                with self.signals.briefly(worth_waiting="checkpoint" in job.files):
                     done = self._advance(stretch)
                 pace = done / max(time.monotonic() - started, 1e-9)
                 stretch = max(1, min(2 * done, int(pace * _SECONDS_A_STRETCH)))

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 
 # Seconds that a sweep gets to end. A person is waiting for the first, a batch queue for the second.
-_GRACE = {signal.SIGINT: 0.5, signal.SIGTERM: 5.0}
+_GRACE = {signal.SIGINT: 0.3, signal.SIGTERM: 5.0}
 
 
 class Stopped(KeyboardInterrupt):
@@ -16,7 +16,7 @@ class Stopped(KeyboardInterrupt):
 class Signals:
     def __init__(self) -> None:
         self.received: signal.Signals | None = None
-        self._held = self._on_timer = False
+        self._held = self._on_timer = self._worth_waiting = False
 
     @contextlib.contextmanager
     def handled(self) -> Iterator[None]:
@@ -43,9 +43,9 @@ class Signals:
             raise Stopped
 
     @contextlib.contextmanager
-    def briefly(self) -> Iterator[None]:
+    def briefly(self, worth_waiting: bool) -> Iterator[None]:
         """Within `held`: work that is abandoned if it goes on too long after a signal."""
-        self._on_timer = True
+        self._on_timer, self._worth_waiting = True, worth_waiting
         try:
             if self.received:
                 self._start_timer(self.received)
@@ -65,6 +65,8 @@ class Signals:
             self._start_timer(self.received)
 
     def _start_timer(self, number: signal.Signals) -> None:
+        if not self._worth_waiting:
+            raise Stopped
         signal.signal(signal.SIGALRM, self._expire)
         signal.setitimer(signal.ITIMER_REAL, _GRACE[number])
 

@@ -144,7 +144,7 @@ def test_a_signal_inside_a_write_waits_for_its_end(monkeypatch):
 
     def slow(writer):
         signal.raise_signal(signal.SIGINT)
-        time.sleep(0.6)
+        time.sleep(0.4)
         write(writer)
 
     with monkeypatch.context() as patch:
@@ -164,6 +164,14 @@ def test_ctrl_c_abandons_a_sweep_of_hours_and_keeps_the_checkpoint():
         status, _, err = finish(process)
     assert status == 130 and "0 of 6000 sweeps are saved" in err
     assert Path("c.npz").read_bytes() == before
+
+
+def test_without_a_checkpoint_there_is_nothing_to_wait_for():
+    with started(f"{SYSTEM} --move shmc --steps 1e9 --dt 1e-9") as process:
+        assert "equilibrating" in process.stderr.readline()
+        process.terminate()
+        status, _, err = finish(process)
+    assert status == 143 and err.endswith("shmcmd: stopped by SIGTERM\n")
 
 
 def test_extending_from_elsewhere_after_the_folder_has_moved(monkeypatch):
