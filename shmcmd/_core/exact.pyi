@@ -5,15 +5,14 @@ from .far import FarField
 from .sweep import LocalMove
 
 SURROGATE_DEGREE: int
-MOST_STEPS: int
+LONGEST_STEP: float
 
 class ExactMove(LocalMove):
     steps: int
     step: float
-    jitter: float
-    leash: float
+    headings: ndarray
     def set_far_field(self, far: FarField | None) -> None: ...
     def set_surrogate(
         self, coefficients: ndarray, t_max: float, strength: ndarray, ranges: ndarray
     ) -> None: ...
-    def trajectory(self, i: int, velocity: ArrayLike) -> tuple[ndarray, ndarray]: ...
+    def trajectory(self, i: int, momentum: ArrayLike) -> tuple[ndarray, ndarray]: ...

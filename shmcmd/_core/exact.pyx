@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .far cimport FarField
 from .grid cimport Place, Sums, Workspace, locate, prefetch, read_slot, separation
 from .isa cimport chosen_isa
 from .pair cimport VECTOR_PADDING, trap_energy
-from .rng cimport metropolis, normal, uniform
+from .rng cimport exponential, metropolis, normal, uniform
 from .sweep cimport LocalMove, Visit
 from .system cimport Lifted, Range, should_stop
 
@@ -27,7 +27,6 @@ cdef extern from * nogil:
     enum:
         IN_FLIGHT
         DEGREE
-        MAX_STEPS
 
     ctypedef struct Surrogate:
         float c[6]
@@ -37,9 +36,9 @@ cdef extern from * nogil:
 
     ctypedef struct Flight:
         float x[3][4]
-        float v[3][4]
+        float p[3][4]
         float step[4]
-        float farthest2[4]
+        float energy[4]
         size_t start[5]
 
     int leaf_isa
@@ -49,18 +48,25 @@ cdef extern from * nogil:
 leaf_isa = chosen_isa()
 
 SURROGATE_DEGREE = DEGREE
-MOST_STEPS = MAX_STEPS
+cdef double MOST_JITTER = 1.25
+LONGEST_STEP = MOST_JITTER
+# How often a move draws a new heading.
+cdef double TURN_CHANCE = 0.1
 
 
 cdef class ExactMove(LocalMove):
     """With `steps` > 0, that many leapfrog steps; otherwise a straight, Gaussian jump.
 
-    `step` is a length: how far one step goes at unit velocity along an axis.
+    `step` is the length of one step, or the width of the jump.
+
+    The kinetic energy is |p|, so the speed is constant and a path cannot leave the neighbours that
+    were gathered for it. Each move draws |p| afresh but mostly keeps the particle's heading, which
+    a rejection reverses (Horowitz's generalised HMC). A heading of zero is yet to be drawn.
     """
 
     cdef public int steps
-    cdef public double step, jitter
-    cdef public double leash  # neighbours are gathered once: a path stays this near to its ends
+    cdef public double step
+    cdef public float[:, ::1] headings
     cdef FarField far
     cdef Range near
     cdef Surrogate surrogate
@@ -91,6 +97,8 @@ cdef class ExactMove(LocalMove):
                 for k in range(fetched, min(done + 3 * IN_FLIGHT, visit.n)):
                     prefetch(self.system.grid.slot_of + visit.ids[k])
                     prefetch(self.system.xyz + 3 * <Py_ssize_t>visit.ids[k])
+                    if self.steps > 0:
+                        prefetch(&self.headings[visit.ids[k], 0])
                 fetched = done + 3 * IN_FLIGHT
             if self.steps > 0:
                 done += self.fly(visit, visit.ids + done, min(visit.n - done, IN_FLIGHT))
@@ -98,15 +106,11 @@ cdef class ExactMove(LocalMove):
                 self.jump(visit, visit.ids[done])
                 done += 1
 
-    cdef inline double draw_step(self, Visit* visit) noexcept nogil:
-        return self.step * (1 + self.jitter * (2 * uniform(&visit.rng) - 1))
-
     cdef inline void jump(self, Visit* visit, int i) noexcept nogil:
         cdef double[3] d = [0, 0, 0]
-        cdef double step = self.draw_step(visit)
         cdef int a
         for a in range(self.system.dimensions):
-            d[a] = step * normal(&visit.rng)
+            d[a] = self.step * normal(&visit.rng)
         self.test(visit, i, d, 0)
 
     cdef inline int fly(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
@@ -119,49 +123,73 @@ cdef class ExactMove(LocalMove):
         cdef double starts[IN_FLIGHT][3]
         cdef double moved[IN_FLIGHT][3]
         cdef double kinetic[IN_FLIGHT]
+        cdef float launched[3][IN_FLIGHT]
         cdef double d[3]
         cdef double apart[3]
-        cdef double reach2 = (self.force_range + self.leash) * (self.force_range + self.leash)
         cdef int lane, other, a, n_moved = 0
+        # The same for every path, so that who is cut short says nothing about the path they drew.
+        cdef double sight2 = self.sight(self.step * MOST_JITTER) ** 2
         memset(&flight, 0, sizeof(flight))
         for lane in range(n):
             read_slot(self.system.grid, self.system.grid.slot_of[ids[lane]], starts[lane])
             for other in range(lane):
-                if separation(self.system.grid, starts[lane], starts[other], apart) < reach2:
+                if separation(self.system.grid, starts[lane], starts[other], apart) < sight2:
                     n = lane
             if n == lane:
                 break
+            # Now and then the step is short, to part pairs that are too close for a long one.
+            flight.step[lane] = self.step * (MOST_JITTER - _cube(uniform(&visit.rng)))
             self.gather(visit.space, ids[lane], &flight, lane)
-            flight.step[lane] = self.draw_step(visit)
-            for a in range(self.system.dimensions):
-                flight.v[a][lane] = normal(&visit.rng)
-            kinetic[lane] = _kinetic_energy(&flight, lane)
+            kinetic[lane] = self.draw_momentum(visit, ids[lane], &flight, lane)
         for lane in range(n, IN_FLIGHT):
             flight.start[lane + 1] = flight.start[n]
+        memcpy(launched, flight.p, sizeof(launched))
         leapfrog(&self.surrogate, self.system.pair.n_species, visit.space, &flight, self.steps)
-        visit.space.work += self.steps * (8 + 4 * n)
+        visit.space.work += self.steps * (8 + 2 * n)
 
         for lane in range(n):
             for other in range(n_moved):
-                if separation(self.system.grid, starts[lane], moved[other], apart) < reach2:
+                if separation(self.system.grid, starts[lane], moved[other], apart) < sight2:
                     return lane
-            if not flight.farthest2[lane] < self.leash * self.leash:
-                visit.tally.attempted += 1
-                continue
             for a in range(3):
                 d[a] = flight.x[a][lane]
-                moved[n_moved][a] = starts[lane][a] + d[a]
-            n_moved += self.test(
-                visit, ids[lane], d, _kinetic_energy(&flight, lane) - kinetic[lane]
-            )
+            if self.test(visit, ids[lane], d, flight.energy[lane] - kinetic[lane]):
+                for a in range(3):
+                    moved[n_moved][a] = starts[lane][a] + d[a]
+                    self.headings[ids[lane], a] = flight.p[a][lane]
+                n_moved += 1
+            else:
+                for a in range(3):
+                    self.headings[ids[lane], a] = -launched[a][lane]
         return n
+
+    cdef inline double sight(self, double step) noexcept nogil:
+        """How far from its start a path can feel a neighbour."""
+        return self.force_range + (self.steps - 0.5) * step
 
     cdef inline void gather(self, Workspace* space, int i, Flight* flight, int lane) noexcept nogil:
         cdef Lifted lifted
         self.system.lift(i, &lifted)
-        cdef int n = self.system.vectors(space, lifted.x, lifted.row, self.force_range + self.leash)
+        cdef int n = self.system.vectors(space, lifted.x, lifted.row, self.sight(flight.step[lane]))
         self.system.put_back(&lifted)
         load_shell(&self.surrogate, self.system.pair.n_species, space, n, flight, lane)
+
+    cdef inline double draw_momentum(
+        self, Visit* visit, int i, Flight* flight, int lane
+    ) noexcept nogil:
+        """From exp(-|p|), given the heading. Returns |p|."""
+        cdef double[3] heading = [self.headings[i, 0], self.headings[i, 1], self.headings[i, 2]]
+        cdef double energy = 0, square = heading[0]**2 + heading[1]**2 + heading[2]**2
+        cdef int a
+        if uniform(&visit.rng) < TURN_CHANCE or square == 0:
+            for a in range(self.system.dimensions):
+                heading[a] = normal(&visit.rng)
+            square = heading[0]**2 + heading[1]**2 + heading[2]**2 + 1e-300
+        for a in range(self.system.dimensions):
+            energy += exponential(&visit.rng)
+        for a in range(3):
+            flight.p[a][lane] = heading[a] * (energy / sqrt(square))
+        return energy
 
     cdef inline bint test(
         self, Visit* visit, int i, const double* d, double kinetic_change
@@ -211,21 +239,20 @@ cdef class ExactMove(LocalMove):
         visit.tally.jump2 += length2
         return True
 
-    def trajectory(self, int i, velocity):
-        """The displacement and final velocity of particle i's path, without moving it."""
+    def trajectory(self, int i, momentum):
+        """The displacement and final momentum of particle i's path, without moving it."""
         cdef Flight flight
         memset(&flight, 0, sizeof(flight))
         self.system.file_particles()
-        self.gather(self.system.spaces, i, &flight, IN_FLIGHT - 1)
         flight.step[IN_FLIGHT - 1] = self.step
+        self.gather(self.system.spaces, i, &flight, IN_FLIGHT - 1)
         for a in range(3):
-            flight.v[a][IN_FLIGHT - 1] = velocity[a]
+            flight.p[a][IN_FLIGHT - 1] = momentum[a]
         leapfrog(
             &self.surrogate, self.system.pair.n_species, self.system.spaces, &flight, self.steps
         )
-        return np.array(flight.x)[:, IN_FLIGHT - 1], np.array(flight.v)[:, IN_FLIGHT - 1]
+        return np.array(flight.x)[:, IN_FLIGHT - 1], np.array(flight.p)[:, IN_FLIGHT - 1]
 
 
-cdef inline double _kinetic_energy(const Flight* flight, int lane) noexcept nogil:
-    cdef double x = flight.v[0][lane], y = flight.v[1][lane], z = flight.v[2][lane]
-    return 0.5 * (x * x + y * y + z * z)
+cdef inline double _cube(double x) noexcept nogil:
+    return x * x * x

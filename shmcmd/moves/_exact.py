@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._checks import count, positive
-from .._core.exact import MOST_STEPS, ExactMove
+from .._core.exact import LONGEST_STEP, ExactMove
 from .._core.layout import LONGEST_SEARCH
 from .._far_field import choose_near_radius
 from .._geometry import half_box
@@ -16,9 +17,8 @@ from ._base import Driver, Move, acceptance, take_tally
 from ._surrogate import fit_surrogate
 
 _MOVES_PER_ROUND = 400
-_DEFAULT_STEPS = 6
-# Well above this, close pairs that the leapfrog cannot part linger, and samples decorrelate slowly.
-_LEAPFROG_REJECTION = 0.075
+# Times the root of the number of steps. Samples decorrelate fastest near this share of rejections.
+_LEAPFROG_REJECTION = 0.042
 _METROPOLIS_ACCEPTANCE = 0.35
 # A long jump also evens out the density, which its change of energy does not show.
 _LONG_JUMP_BONUS = 3.0
@@ -30,7 +30,7 @@ _FIXED_WORK = 30
 class ExactRBSHMC(Move):
     """Leapfrog in a cheap force, an exact test of near pairs, and a random-batch test of far ones.
 
-    `steps` of about `dt` make a proposal, at unit mass. With both left out, some sweeps make
+    `steps` of about `dt` make a proposal, at the thermal speed of a unit mass. With both left out, some sweeps make
     straight jumps instead, as far as those decorrelate faster. Pairs within `near_radius` are near.
     """
 
@@ -39,7 +39,7 @@ class ExactRBSHMC(Move):
     near_radius: float | None = None
 
     def __post_init__(self) -> None:
-        self._check("steps", partial(count, maximum=MOST_STEPS), optional=True)
+        self._check("steps", partial(count, maximum=10_000), optional=True)
         self._check("dt", positive, optional=True)
         self._check("near_radius", positive, optional=True)
 
@@ -90,20 +90,19 @@ class _ExactDriver(Driver):
         self.leapfrog = ExactMove(particles.system, stream)
         self.jump = ExactMove(particles.system, stream)
         super().__init__(particles, [self.leapfrog, self.jump])
-        self.leapfrog.steps = move.steps or _DEFAULT_STEPS
-        self.leapfrog.jitter = self.jump.jitter = 0.4
+        self.leapfrog.headings = np.zeros((particles.n, 3), dtype=np.float32)
         self.sigma = float(particles.model.sigma.min())
         self.jumps = move.steps is None and move.dt is None
         self.in_box = math.isfinite(particles.volume)
         self.fitted_for: tuple[object, float] = (None, 0.0)
         self.tuned = {
-            "step": 0.027 * self.sigma,
+            "step": 0.04 * self.sigma,
             "jump": self.sigma,
-            "near_radius": move.near_radius or choose_near_radius(particles),
             # Change of energy per unit of work. These guesses serve until there is tuning.
             "leapfrog_merit": 1e-6,
             "jump_merit": 1e-6 * (0.3 / particles.packing) ** 4 if particles.packing else 1.0,
         }
+        self.refit()
 
     def follow_geometry(self) -> None:
         particles, kT = self.particles, self.particles.system.kT
@@ -114,14 +113,15 @@ class _ExactDriver(Driver):
             self.fitted_for = (particles.model, kT)
             surrogate = fit_surrogate(particles.model, kT, particles.short_range)
             self.leapfrog.set_surrogate(*surrogate)
-            self.longest_leash = LONGEST_SEARCH * particles.search_radius - surrogate.ranges.max()
+            self.longest_path = LONGEST_SEARCH * particles.search_radius - surrogate.ranges.max()
 
     def configure(self) -> None:
         step = self.tuned["step"]
         if self.move.dt is not None:
-            step = self.move.dt * math.sqrt(self.particles.system.kT)
-        self.leapfrog.step = step
-        self.leapfrog.leash = min(3 * self.leapfrog.steps * step, self.longest_leash)
+            step = self.move.dt * math.sqrt(self.particles.dimensions * self.particles.system.kT)
+        self.leapfrog.steps = int(self.tuned["steps"])
+        self.longest_step = self.longest_path / self.leapfrog.steps / LONGEST_STEP
+        self.leapfrog.step = min(step, self.longest_step)
         self.jump.step = self._long_jump() if self.in_box else self.tuned["jump"]
         self.jump.turns = self._jump_turns()
         self.leapfrog.turns = 0xFF & ~self.jump.turns
@@ -144,8 +144,9 @@ class _ExactDriver(Driver):
             self._learn("leapfrog_merit", tally, 1.0)
             # Vetoes and domain walls do not depend on how well the leapfrog does.
             passed = tally["accepted"] + tally["vetoed"] + tally["confined"]
-            surplus = 4 * (passed / tally["attempted"] - 1 + _LEAPFROG_REJECTION)
-            longest = min(0.3 * self.sigma, self.longest_leash / 2) / math.sqrt(self.leapfrog.steps)
+            target = 1 - min(_LEAPFROG_REJECTION * math.sqrt(self.leapfrog.steps), 0.25)
+            surplus = 4 * (passed / tally["attempted"] - target)
+            longest = min(0.2 * self.sigma, self.longest_step)
             self.adjust("step", max(surplus, -0.5), 1e-6 * self.sigma, longest)
         if tally := take_tally(self.jump, _MOVES_PER_ROUND):
             self._learn("jump_merit", tally, _LONG_JUMP_BONUS if self.in_box else 1.0)
@@ -157,7 +158,18 @@ class _ExactDriver(Driver):
         merit = bonus * tally["energy_jump2"] / (tally["work"] + _FIXED_WORK * tally["attempted"])
         self.tuned[name] += 0.3 * (merit - self.tuned[name])
 
+    def state(self) -> dict[str, Any]:
+        return {**super().state(), "headings": np.array(self.leapfrog.headings)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if state["headings"].shape == (self.particles.n, 3):  # unless an edit changed N
+            self.leapfrog.headings = np.array(state["headings"], dtype=np.float32)
+
     def refit(self) -> None:
+        # A path should be about as long as the free path, which grows as the fluid thins.
+        thinning = 0.8 / (self.particles.packing or 0.8)
+        self.tuned["steps"] = self.move.steps or round(6 * min(max(thinning, 1), 2) ** 1.4)
         self.tuned["near_radius"] = self.move.near_radius or choose_near_radius(self.particles)
 
 

@@ -170,15 +170,14 @@ def test_leapfrog_is_reversible(system):
     kernel = sampler._chain.kernels[0]
     assert isinstance(kernel, exact.ExactMove)
     positions, turned = sampler._particles.positions, []
-    for i, velocity in enumerate(np.random.default_rng(0).normal(size=(len(atoms), 3))):
-        there, arrival = kernel.trajectory(i, velocity)
-        if np.linalg.norm(there) < 0.7 * kernel.leash:
-            positions[i] += there
-            back, departure = kernel.trajectory(i, -arrival)
-            positions[i] -= there
-            np.testing.assert_allclose(back, -there, atol=1e-5)
-            np.testing.assert_allclose(departure, -velocity, atol=2e-4)
-            turned.append(np.linalg.norm(arrival - velocity))
+    for i, momentum in enumerate(np.random.default_rng(0).normal(0, 2, size=(len(atoms), 3))):
+        there, arrival = kernel.trajectory(i, momentum)
+        positions[i] += there
+        back, departure = kernel.trajectory(i, -arrival)
+        positions[i] -= there
+        np.testing.assert_allclose(back, -there, atol=2e-5)
+        np.testing.assert_allclose(departure, -momentum, atol=1e-3)
+        turned.append(np.linalg.norm(arrival - momentum))
     assert np.mean(turned) > 0.3  # the force did act
 
 

@@ -204,7 +204,7 @@ def test_bad_input_is_refused_and_atoms_are_left_alone(spoil, arguments, message
     "make",
     [
         lambda: ExactRBSHMC(steps=0),
-        lambda: ExactRBSHMC(steps=1000),
+        lambda: ExactRBSHMC(steps=10**6),
         lambda: ExactRBSHMC(near_radius=-1),
         lambda: Metropolis(stepsize=1),
         lambda: RBSHMC(dt=np.inf),

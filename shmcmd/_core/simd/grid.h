@@ -60,12 +60,10 @@ typedef struct {
 
 /* IN_FLIGHT trajectories, one a lane. `start` locates their neighbours in `shells`. */
 typedef struct {
-    float x[3][IN_FLIGHT], v[3][IN_FLIGHT], step[IN_FLIGHT];
-    float farthest2[IN_FLIGHT]; /* of the kicks, from either end of the path */
+    float x[3][IN_FLIGHT], p[3][IN_FLIGHT], step[IN_FLIGHT];
+    float energy[IN_FLIGHT]; /* kinetic, in kT: the length of p */
     size_t start[IN_FLIGHT + 1];
 } Flight;
-
-enum { MAX_STEPS = 64 };
 
 static __attribute__((noinline, unused)) int regrow(Workspace *space, void *array, size_t bytes) {
     void *larger = realloc(*(void **)array, bytes);
@@ -104,9 +102,12 @@ INLINE int floor_int(double x) { return (int)x - (x < (int)x); }
 
 INLINE double nearest_integer(double x) { return vd_round_scalar(x); }
 
-INLINE f4 f4_max(f4 a, f4 b) {
-    __typeof__(a > b) larger = a > b;
-    return (f4)((larger & (__typeof__(larger))a) | (~larger & (__typeof__(larger))b));
+INLINE f4 f4_sqrt(f4 a) {
+#if HAVE_X86
+    return _mm_sqrt_ps(a);
+#else
+    return (f4){sqrtf(a[0]), sqrtf(a[1]), sqrtf(a[2]), sqrtf(a[3])};
+#endif
 }
 
 INLINE int claim_block(Grid *grid) {

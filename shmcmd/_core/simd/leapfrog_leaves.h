@@ -31,20 +31,24 @@ LEAF void ISA(load_shell)(const Surrogate *force, int n_species, Workspace *spac
 
 INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const float *shells,
                                Flight *flight, int steps) {
-    f4 x[3] = {{0}}, v[3], step, path[MAX_STEPS][3];
-    memcpy(v, flight->v, sizeof v);
+    f4 x[3] = {{0}}, p[3], step, energy;
+    memcpy(p, flight->p, sizeof p);
     memcpy(&step, flight->step, sizeof step);
-    f4 kick = mixed ? step : step * (float)force->strength[0], drift = 0.5f * step;
+    f4 kick = mixed ? step : step * (float)force->strength[0];
     vf c[DEGREE], t_max = vf_set(force->t_max), per_range2 = vf_set(force->per_range2[0]);
     for (int k = 0; k < DEGREE; k++) c[k] = vf_set(force->c[k]);
-    for (int s = 0; s < steps; s++, drift = step) {
+    for (int s = 0;; s++) {
+        energy = f4_sqrt(p[0] * p[0] + p[1] * p[1] + (p[2] * p[2] + 1e-30f));
+        f4 drift = (s == 0 || s == steps ? 0.5f * step : step) / energy;
 #pragma GCC unroll 3
-        for (int a = 0; a < 3; a++) path[s][a] = x[a] += drift * v[a];
-        __asm__("" : "+m"(path[s])); /* broadcasts are free from memory, but not from a register */
+        for (int a = 0; a < 3; a++) x[a] += drift * p[a];
+        memcpy(flight->x, x, sizeof x);
+        if (s == steps) break;
+        __asm__("" : "+m"(flight->x)); /* broadcasts are free from memory, not from a register */
         vf f[3][IN_FLIGHT];
 #pragma GCC unroll 4
         for (int lane = 0; lane < IN_FLIGHT; lane++) {
-            const float *at = (const float *)path[s] + lane;
+            const float *at = (const float *)flight->x + lane;
             vf fx = {0}, fy = {0}, fz = {0};
             for (size_t k = flight->start[lane]; k < flight->start[lane + 1];
                  k += ROW_LENGTH(mixed)) {
@@ -62,25 +66,13 @@ INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const float *s
             f[0][lane] = fx, f[1][lane] = fy, f[2][lane] = fz;
         }
 #pragma GCC unroll 3
-        for (int a = 0; a < 3; a++) v[a] += kick * vf_sum4(f[a][0], f[a][1], f[a][2], f[a][3]);
+        for (int a = 0; a < 3; a++) p[a] += kick * vf_sum4(f[a][0], f[a][1], f[a][2], f[a][3]);
     }
-    for (int a = 0; a < 3; a++) x[a] += 0.5f * step * v[a];
-    f4 farthest2 = {0};
-    for (int s = 0; s < steps; s++) {
-        f4 from_start = {0}, from_end = {0};
-#pragma GCC unroll 3
-        for (int a = 0; a < 3; a++) {
-            from_start += path[s][a] * path[s][a];
-            from_end += (path[s][a] - x[a]) * (path[s][a] - x[a]);
-        }
-        farthest2 = f4_max(farthest2, f4_max(from_start, from_end));
-    }
-    memcpy(flight->x, x, sizeof x);
-    memcpy(flight->v, v, sizeof v);
-    memcpy(flight->farthest2, &farthest2, sizeof farthest2);
+    memcpy(flight->p, p, sizeof p);
+    memcpy(flight->energy, &energy, sizeof energy);
 }
 
-/* Drift, kick, drift, `steps` times from the origin; force in units of kT, unit mass. */
+/* Drift, kick, drift, `steps` times from the origin. Energies are in kT, and the speed is 1. */
 LEAF void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *space,
                         Flight *flight, int steps) {
     if (n_species > 1)
