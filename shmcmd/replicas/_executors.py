@@ -169,7 +169,8 @@ def describe(error: BaseException) -> str:
 def _call(batch: str, function: Callable[..., Any], task: tuple[Any, ...]) -> bytes:
     stop, outcome = _BATCHES.get(batch), Outcome()
     # In the calling process, warnings find their own way to the user.
-    with contextlib.nullcontext([]) if stop else _RECORDER.recording() as caught:
+    with contextlib.ExitStack() as stack:
+        caught = {} if stop else stack.enter_context(_RECORDER.recording())
         try:
             outcome.value = function(stop or threading.Event(), *task)
         except Exception as error:
