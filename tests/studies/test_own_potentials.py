@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 EXACT = {
     "ExactRBSHMC": moves.ExactRBSHMC(),
     "Metropolis": moves.Metropolis(),
-    "HMC": moves.HMC(),
+    "HMC": moves.HMC(steps=4, dt=0.04),
     "RBSHMC, full test": moves.RBSHMC(full_test=True),
     "RBMC, full test": moves.RBMC(full_test=True),
     "SHMC, full test": moves.SHMC(full_test=True),
