@@ -1,4 +1,7 @@
-"""Constant pressure: the pressure of a run at fixed volume gives back that run's density."""
+"""Constant pressure: the pressure of a run at fixed volume gives back that run's density.
+
+They agree within the errors of both runs, and a difference of order 1/N between the ensembles.
+"""
 
 from _common import parse_arguments, plt, save
 

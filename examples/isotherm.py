@@ -15,7 +15,7 @@ def second_virial(kT):
 
 def main():
     arguments = parse_arguments(__doc__)
-    n, sweeps, points = (128, 500, 3) if arguments.quick else (500, 2500, 9)
+    n, sweeps, points = (128, 500, 3) if arguments.quick else (500, 2000, 9)
     atoms = shmcmd.lj_fluid(n, 0.5)
     atoms.calc = shmcmd.LennardJones(rc="half-box", truncation="tail")
     scan = shmcmd.replicas.scan(

@@ -1,9 +1,9 @@
 """Parallel tempering of the 38-atom Lennard-Jones cluster, held in a sphere.
 
-Every chain starts as the truncated octahedron, the lowest structure, and the order parameter Q4
-shows it giving way to icosahedral and liquid ones. The run resolves the melting peak of the heat
-capacity. Passages back into the octahedron are far too rare for a run of minutes, so below
-melting the curves are not converged, and the warnings say so.
+Its lowest structure is a truncated octahedron, but the liquid freezes into icosahedral ones; the
+order parameter Q4 tells them apart. Passages between the two are too rare for a run of minutes, so
+the ladder is run from both starts. Where the curves part, they are not converged, whatever their
+error bars say: the octahedron superheats, and the liquid does not find it.
 """
 
 import itertools
@@ -38,38 +38,40 @@ def q4(atoms):
 
 def main():
     arguments = parse_arguments(__doc__)
-    rungs, sweeps = (4, 1000) if arguments.quick else (14, 150_000)
-    atoms = truncated_octahedron()
+    rungs, sweeps = (3, 1000) if arguments.quick else (10, 100_000)
+    crystal = truncated_octahedron()
     # The cutoff is beyond every pair in the sphere.
     sphere = shmcmd.HarmonicTrap(200.0, radius=2.25)
-    atoms.calc = shmcmd.LennardJones(rc=6.0, truncation="cut", confinement=sphere)
-    BFGS(atoms, logfile=None).run(fmax=1e-4)
-    results = {"lowest_energy": atoms.get_potential_energy(), "lowest_q4": q4(atoms)}
-    ladder = shmcmd.replicas.tempering(
-        atoms,
-        kT=np.geomspace(0.1, 0.26, rungs),
-        observables=[HeatCapacity(), Function("Q4", q4, every=4)],
-        sweeps=sweeps,
-        equilibrate=sweeps // 3,
-        swap_every=50,
-        sample_every=10,
-        seed=1,
-    )
-    print(f"truncated octahedron: U = {results['lowest_energy']:.6f}\n{ladder}")
+    crystal.calc = shmcmd.LennardJones(rc=6.0, truncation="cut", confinement=sphere)
+    BFGS(crystal, logfile=None).run(fmax=1e-4)
+    results = {"lowest_energy": crystal.get_potential_energy(), "lowest_q4": q4(crystal)}
+    print(f"truncated octahedron: U = {results['lowest_energy']:.6f}")
+    liquid = crystal.copy()
+    liquid.calc = crystal.calc
+    shmcmd.Sampler(liquid, kT=0.5, seed=1).equilibrate(3000)
 
     figure, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
-    kT, capacity, error = ladder.curve("kT", "heat_capacity")
-    axes[0].errorbar(kT, capacity + 1.5 * len(atoms), error, fmt="o-", capsize=3)
-    axes[0].set(xlabel="kT", ylabel="heat capacity / k, with the kinetic part")
-    axes[1].errorbar(*ladder.curve("kT", "Q4"), fmt="o-", capsize=3)
-    axes[1].axhline(results["lowest_q4"], color="k", linestyle="--", label="truncated octahedron")
-    axes[1].set(xlabel="kT", ylabel="Q4", ylim=(0, 0.22))
-    axes[1].legend()
-    for point, colour in zip(ladder, plt.cm.coolwarm(np.linspace(0, 1, rungs)), strict=True):
-        axes[2].hist(point.result["energy"].series, 50, density=True, histtype="step", color=colour)
-    axes[2].set(xlabel="energy", ylabel="probability density at each kT")
-    figure.suptitle(f"LJ38: {ladder.round_trips} round trips; not converged below melting")
-    save(arguments.out, "lj38_tempering", figure, results | ladder.to_dict())
+    for start, atoms in {"liquid": liquid, "octahedron": crystal}.items():
+        ladder = shmcmd.replicas.tempering(
+            atoms,
+            kT=np.geomspace(0.12, 0.28, rungs),
+            observables=[HeatCapacity(), Function("Q4", q4, every=4)],
+            sweeps=sweeps,
+            equilibrate=sweeps // 3,
+            swap_every=50,
+            sample_every=10,
+            seed=1,
+        )
+        print(f"from the {start}:\n{ladder}")
+        results[start] = ladder.to_dict()
+        for axis, name in zip(axes, ("energy", "heat_capacity", "Q4"), strict=True):
+            axis.errorbar(*ladder.curve("kT", name), fmt="o-", label=f"from the {start}")
+            axis.set(xlabel="kT", ylabel=name)
+    axes[1].set_ylabel("heat capacity / k, without the kinetic part")
+    axes[2].axhline(results["lowest_q4"], color="k", linestyle="--", label="perfect octahedron")
+    axes[2].legend()
+    figure.suptitle("38 atoms from two starts: converged only where the curves agree")
+    save(arguments.out, "lj38_tempering", figure, results)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ def shoulder(r):
 
 def main():
     arguments = parse_arguments(__doc__)
-    n, sweeps = (128, 1000) if arguments.quick else (500, 10_000)
+    n, sweeps = (128, 1000) if arguments.quick else (256, 40_000)
     potential = shmcmd.PairPotential(shoulder, rc=3.0)
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
     results = {"kT": 0.6, "runs": []}

@@ -74,8 +74,8 @@ def test_lj38_tempering(run_example):
     # The global minimum of the 38-atom cluster, and Q4 of a face-centred cubic lattice.
     assert results["lowest_energy"] == pytest.approx(-173.928427, abs=1e-5)
     assert results["lowest_q4"] == pytest.approx(np.sqrt(7 / 192), abs=1e-3)
-    cold, hot = (results["points"][k]["result"] for k in (0, -1))
-    assert hot["Q4"]["mean"] < cold["Q4"]["mean"]
+    cold, hot = (results[start]["points"][0]["result"] for start in ("octahedron", "liquid"))
+    assert hot["Q4"]["mean"] < 0.15 < cold["Q4"]["mean"]
 
 
 def test_argon_workflow(run_example):

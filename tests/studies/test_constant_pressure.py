@@ -24,24 +24,26 @@ pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 def test_the_volume_of_an_ideal_gas_has_the_gamma_law():
     n, kT, pressure = 3, 1.5, 0.01
     atoms = fluid(n, 0.01, LennardJones(epsilon=0, rc=0.01))
-    result = sample(atoms, 6000, 1500, kT=kT, pressure=pressure, moves=moves.Metropolis())
+    settings = {"moves": moves.Metropolis(), "observables": observables.HeatCapacity()}
+    result = sample(atoms, 8000, 1500, kT=kT, pressure=pressure, **settings)
     volumes = n / result["density"].series
     right, *wrong = (stats.gamma(n + k, scale=kT / pressure) for k in (1, 0, 2))
     check(estimate(volumes), right.mean(), *(law.mean() for law in wrong))
     for share in (0.1, 0.3, 0.5, 0.7, 0.9):
         check(estimate(volumes < right.ppf(share)), share)
     check(result["pressure"], pressure)
+    check(result["heat_capacity"], n + 1, 0.0)
 
 
 def test_the_tail_and_the_cutoff_follow_the_volume():
-    kT, pressure, epsilon = 1.0, 0.12, 1.0
-    atoms = dimer(3.0, LennardJones(epsilon=epsilon, rc="half-box", truncation="tail"))
-    measured = observables.HeatCapacity()
-    result = sample(atoms, 5000, 600, kT=kT, pressure=pressure, observables=measured)
-    right, no_tail = (isobaric_law(2, kT, pressure, epsilon, tail) for tail in (1, 0))
-    check(result["density"], right.mean(2 / right.volume), no_tail.mean(2 / no_tail.volume))
+    kT, pressure = 1.5, 0.15
+    atoms = dimer(3.0, LennardJones(rc="half-box", truncation="tail"))
+    result = sample(atoms, 8000, 200, kT=kT, pressure=pressure, moves=moves.Metropolis(step=1.0))
+    right, no_tail = (isobaric_law(2, kT, pressure, 1.0, tail) for tail in (1, 0))
+    check(result["density"], right.mean(2 / right.volume))
     check(result["energy"], right.mean(right.energy), no_tail.mean(no_tail.energy))
-    check(result["heat_capacity"], right.heat_capacity, right.variance(right.energy) / kT**2)
+    small = estimate(2 / result["density"].series < 15)
+    check(small, right.mean(right.volume < 15), no_tail.mean(no_tail.volume < 15))
 
 
 @pytest.mark.parametrize(

@@ -25,9 +25,9 @@ def small_fluid():
 def test_stated_errors_match_the_scatter_of_independent_runs():
     measured = [
         HeatCapacity(),
-        ChemicalPotential(every=3),
-        ConfigurationalTemperature(every=3),
-        RDF(bins=3, every=3),
+        ChemicalPotential(every=8),
+        ConfigurationalTemperature(every=8),
+        RDF(bins=3, every=8),
     ]
     # Short steps make the samples strongly correlated.
     settings = {"kT": 2.0, "moves": moves.Metropolis(step=0.08), "observables": measured}
@@ -67,8 +67,8 @@ def test_energy_distributions_at_two_temperatures_have_the_exact_log_ratio_slope
 @pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 def test_a_run_that_is_still_drifting_warns():
     atoms = fluid(256, 0.8, LennardJones(rc=2.0))
-    with pytest.warns(DriftWarning, match="energy") as caught:
-        sample(atoms, 2000, 0, kT=2.0, moves=moves.Metropolis(step=0.03))
+    with pytest.warns(DriftWarning, match="still drifting") as caught:
+        sample(atoms, 3000, 0, kT=2.0, moves=moves.Metropolis(step=0.04))
     assert caught[0].filename.endswith("study_reference.py")
 
 

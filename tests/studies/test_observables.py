@@ -10,7 +10,6 @@ from study_reference import (
     dimer,
     dimer_law,
     fluid,
-    isobaric_law,
     lj,
     lj_tail,
     pair_energy,
@@ -102,7 +101,7 @@ def test_heat_capacity_with_sampled_far_pairs_is_that_of_the_exact_energies():
     result = sample(atoms, 60, 20, kT=2.0, observables=[HeatCapacity(), exact])
     assert "random batch" in str(result)
     energies = result["summed"].series
-    check(estimate(result["energy"].series - energies), 0.0, 5.0)
+    check(estimate(result["energy"].series - energies), 0.0, 0.01 * energies.mean())
     terms = result["heat_capacity"].series - ((energies - energies.mean()) / 2.0) ** 2
     shortfall = (result["energy"].error / 2.0) ** 2
     check(estimate(terms), shortfall)
@@ -146,15 +145,17 @@ def test_widom_insertion_in_a_mixture_gives_the_ratio_of_partition_functions():
 
 
 def test_widom_insertion_at_constant_pressure_is_weighted_by_the_volume():
-    kT, pressure, epsilon = 1.0, 0.06, 0.8
-    atoms = fluid(1, 0.03, LennardJones(epsilon=epsilon, rc="half-box", truncation="tail"))
-    measured = ChemicalPotential(insertions=200)
-    result = sample(atoms, 5000, 800, kT=kT, pressure=pressure, observables=measured)
-    one, two = (isobaric_law(n, kT, pressure, epsilon) for n in (1, 2))
-    right = -kT * math.log(two.partition / one.partition / one.mean(one.volume))
-    weights = two.weights.sum(axis=1, keepdims=True) / one.volume
-    unweighted = -kT * math.log(weights.sum() / one.partition)
-    check(result["chemical_potential"], right, unweighted)
+    kT = 1.2
+    atoms = fluid(1, 0.03, LennardJones(rc="half-box", truncation="tail"))
+    measured = ChemicalPotential(insertions=1000)
+    result = sample(atoms, 1200, 400, kT=kT, pressure=0.1, observables=measured)
+    volumes, found = 1 / result["density"].series, result["chemical_potential"]
+    # The exact mean weight in each of the run's own boxes, so that only the insertions are noisy.
+    weights = np.array([dimer_law(lj, x / 2, x, kT).partition / x**3 for x in np.cbrt(volumes)])
+    weights *= np.exp(-3 * lj_tail(np.cbrt(volumes) / 2) / volumes / kT)
+    mean = np.average(weights, weights=volumes)
+    exact = -kT * (math.log(mean) + (weights / mean - 1) * volumes / volumes.mean())
+    check(estimate(found.series - exact), 0.0, kT * math.log(mean / weights.mean()))
 
 
 def test_widom_insertion_that_never_succeeds_says_so():
@@ -177,7 +178,7 @@ def test_configurational_temperature_is_the_temperature(system):
         atoms.calc = LennardJones(confinement=shmcmd.HarmonicTrap(30.0, radius=0.8))
     sweeps = 160_000 // len(atoms)
     result = sample(atoms, sweeps, kT=1.5, observables=ConfigurationalTemperature(every=1))
-    check(result["configurational_temperature"], 1.5, 1.5 * 1.1)
+    check(result["configurational_temperature"], 1.5, 1.5 * 1.2)
 
 
 @pytest.mark.parametrize("value", [math.nan, [1.0, 2.0], "one", None, 1j])

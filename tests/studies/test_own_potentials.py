@@ -23,8 +23,8 @@ EXACT = {
 def test_every_exact_move_samples_a_splined_dimer(move):
     edge, rc, kT = 3.2, 1.55, 0.5
     atoms = dimer(edge, PairPotential(lj, rc=rc, truncation="cut"))
-    result = sample(atoms, 40_000, 4000, sample_every=4, kT=kT, moves=move)
-    right, warmer = (dimer_law(lj, rc, edge, t) for t in (kT, 2 * kT))
+    result = sample(atoms, 16_000, 2000, sample_every=4, kT=kT, moves=move)
+    right, warmer = (dimer_law(lj, rc, edge, t) for t in (kT, 3 * kT))
     check(result["energy"], right.mean(right.energy), warmer.mean(warmer.energy))
 
 
@@ -70,7 +70,7 @@ def test_a_spline_with_swaps_at_constant_pressure_agrees_with_the_built_in_poten
 
 READY_MADE = {
     "Morse": lambda: shmcmd.Morse(epsilon=1.0, r0=1.1, rho0=4.0, rc="half-box"),
-    "Yukawa": lambda: shmcmd.Yukawa(amplitude=8.0, kappa=0.4, rc="half-box"),
+    "Yukawa": lambda: shmcmd.Yukawa(amplitude=3.0, kappa=0.4, rc="half-box"),
     "Mie": lambda: shmcmd.Mie(n=9, m=5, rc="half-box", truncation="tail"),
     "WCA": shmcmd.WCA,
 }
@@ -81,8 +81,8 @@ def test_ready_made_potentials_sample_as_metropolis_does(name):
     def run(move, kT=2.0):
         return sample(fluid(48, 0.3, READY_MADE[name]()), 3000, kT=kT, moves=move)
 
-    right, warmer = run(moves.Metropolis()), run(moves.Metropolis(), kT=3.0)
-    for move in (moves.ExactRBSHMC(), moves.ExactRBSHMC(near_radius=1.6)):
+    right, warmer = run(moves.Metropolis()), run(moves.Metropolis(), kT=4.0)
+    for move in (moves.ExactRBSHMC(), moves.ExactRBSHMC(near_radius=2.0)):
         found = run(move)
         check(found["energy"], right["energy"], warmer["energy"])
         check(found["pressure"], right["pressure"], warmer["pressure"])

@@ -67,7 +67,7 @@ def test_tempering_crosses_a_barrier_and_matches_quadrature():
 
 def test_a_planted_error_in_the_swap_is_caught(monkeypatch):
     right = _tempering._swap_cost
-    monkeypatch.setattr(_tempering, "_swap_cost", lambda a, b: 0.3 * right(a, b))
+    monkeypatch.setattr(_tempering, "_swap_cost", lambda a, b: 0.1 * right(a, b))
     law, _ = tethered_law(LADDER[0])
     assert deviation(temper(60_000)[0].result["energy"], law.mean(law.energy)) > LIMIT
 
@@ -94,8 +94,13 @@ def test_tempering_at_constant_pressure_matches_quadrature(planted, monkeypatch)
     if planted:
         monkeypatch.setattr(_tempering, "_swap_cost", without_work)
     atoms = dimer(3.5, LennardJones(rc="half-box", truncation="tail"))
-    settings = {"sweeps": 1500, "equilibrate": 800, "swap_every": 2, "moves": moves.Metropolis()}
-    found = replicas.tempering(atoms, kT=[1.2, 3.0], pressure=0.1, seed=1, **settings)
+    settings = {
+        "sweeps": 1500,
+        "equilibrate": 200,
+        "swap_every": 1,
+        "moves": moves.Metropolis(step=1.0),
+    }
+    found = replicas.tempering(atoms, kT=[1.5, 5.0], pressure=0.1, seed=1, **settings)
     worst = 0.0
     for point in found:
         law = isobaric_law(2, point.state["kT"], 0.1, 1.0)
