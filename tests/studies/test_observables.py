@@ -89,7 +89,7 @@ def test_the_noise_of_the_sampled_far_energy_stays_out_of_the_heat_capacity():
     atoms = fluid(2048, 0.8, calc)
     atoms.rattle(0.05, seed=1)
     frozen = moves.ExactRBSHMC(steps=1, dt=1e-9)
-    result = sample(atoms, 400, 0, kT=2.0, moves=frozen, observables=HeatCapacity())
+    result = sample(atoms, 700, 0, kT=2.0, moves=frozen, observables=HeatCapacity())
     assert "random batch" in str(result)
     check(result["energy"], atoms.get_potential_energy())
     check(result["heat_capacity"], 0.0, result["energy"].series.var() / 2.0**2)

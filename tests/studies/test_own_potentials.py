@@ -46,9 +46,9 @@ def test_the_far_test_and_the_tail_of_a_spline_agree_with_the_built_in_potential
     splined = PairPotential(lj if form == "function" else (r, lj(r)), **settings)
     # So short a near radius leaves much of the attraction to the far test.
     move = moves.ExactRBSHMC(near_radius=1.5)
-    found = sample(fluid(64, 0.3, splined), 2500, kT=1.6, moves=move)
+    found = sample(fluid(64, 0.3, splined), 4000, kT=1.6, moves=move)
     right, no_tail = (
-        sample(fluid(64, 0.3, calc), 2500, kT=1.6, moves=moves.Metropolis(), seed=2)
+        sample(fluid(64, 0.3, calc), 4000, kT=1.6, moves=moves.Metropolis(), seed=2)
         for calc in (LennardJones(**settings), LennardJones(rc="half-box", truncation="cut"))
     )
     check(found["energy"], right["energy"], no_tail["energy"])

@@ -93,17 +93,17 @@ def test_tempering_at_constant_pressure_matches_quadrature(planted, monkeypatch)
 
     if planted:
         monkeypatch.setattr(_tempering, "_swap_cost", without_work)
-    atoms = dimer(3.5, LennardJones(rc="half-box", truncation="tail"))
+    atoms = dimer(3.5, LennardJones(epsilon=0.1, rc="half-box", truncation="tail"))
     settings = {
         "sweeps": 1500,
         "equilibrate": 200,
         "swap_every": 1,
         "moves": moves.Metropolis(step=1.0),
     }
-    found = replicas.tempering(atoms, kT=[1.5, 5.0], pressure=0.1, seed=1, **settings)
+    found = replicas.tempering(atoms, kT=[1.0, 4.0], pressure=0.1, seed=1, **settings)
     worst = 0.0
     for point in found:
-        law = isobaric_law(2, point.state["kT"], 0.1, 1.0)
+        law = isobaric_law(2, point.state["kT"], 0.1, 0.1)
         assert len(point.result["density"].series) == 1500
         volume = shmcmd.estimate(2 / point.result["density"].series)
         worst = max(worst, deviation(volume, law.mean(law.volume)))
