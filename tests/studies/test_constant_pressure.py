@@ -36,10 +36,10 @@ def test_the_volume_of_an_ideal_gas_has_the_gamma_law():
 
 
 def test_the_tail_and_the_cutoff_follow_the_volume():
-    # A deeper well would trap the chain in small boxes for long spells.
+    # With two atoms, the step in volume is tuned only once in 200 sweeps.
     kT, pressure, epsilon = 1.0, 0.3, 0.1
     atoms = dimer(3.0, LennardJones(epsilon=epsilon, rc="half-box", truncation="tail"))
-    result = sample(atoms, 6000, 200, kT=kT, pressure=pressure, moves=moves.Metropolis(step=1.0))
+    result = sample(atoms, 5000, 2400, kT=kT, pressure=pressure, moves=moves.Metropolis(step=1.0))
     right, no_tail = (isobaric_law(2, kT, pressure, epsilon, tail) for tail in (1, 0))
     check(result["density"], right.mean(2 / right.volume), no_tail.mean(2 / no_tail.volume))
     check(result["energy"], right.mean(right.energy))

@@ -96,7 +96,7 @@ def test_tempering_at_constant_pressure_matches_quadrature(planted, monkeypatch)
     atoms = dimer(3.5, LennardJones(epsilon=0.1, rc="half-box", truncation="tail"))
     settings = {
         "sweeps": 1500,
-        "equilibrate": 200,
+        "equilibrate": 2000,
         "swap_every": 1,
         "moves": moves.Metropolis(step=1.0),
     }
