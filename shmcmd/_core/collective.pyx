@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, int64_t
 from .forces cimport ForceField
 from .pair cimport trap_energy
 from .rng cimport Rng, metropolis, normal, uniform
-from .split cimport SplitMove
+from .split cimport SplitMove, add_batch_force, draw_batch
 from .system cimport Lifted, should_stop
 
 
@@ -30,6 +30,7 @@ cdef class CollectiveMove(SplitMove):
         self.forces = np.empty_like(start)
         self.batches = np.empty((len(self.system.mobile), self.batch_size + 1), dtype=np.int32)
         self.open_rng(&rng, 0)
+        self.start_batches()
         self.pace.look_ahead(1)
         self.pace.advance()
         self.tally.attempted += 1
@@ -65,7 +66,7 @@ cdef class CollectiveMove(SplitMove):
         for _ in range(self.pace.steps):
             if self.batch_size > 0:
                 for i in range(len(self.system.mobile)):
-                    self.draw_batch(self.system.mobile[i], &self.batches[i, 0], rng)
+                    draw_batch(self, self.system.mobile[i], &self.batches[i, 0])
                 self.find_forces()
             if not self.kick_and_drift(0.5 * step / kT, step):
                 return NAN
@@ -106,8 +107,9 @@ cdef class CollectiveMove(SplitMove):
                 i = self.system.mobile[k]
                 if self.batch_size > 0:
                     self.forces[i, 0] = self.forces[i, 1] = self.forces[i, 2] = 0
-                    self.add_batch_force(
-                        self.system.xyz + 3 * i, self.system.types[i] * self.system.pair.n_species,
+                    add_batch_force(
+                        self, self.system.xyz + 3 * i,
+                        self.system.types[i] * self.system.pair.n_species,
                         &self.batches[k, 0], &self.forces[i, 0],
                     )
                     if should_stop(self.system.spaces):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
@@ -54,6 +55,7 @@ LONGEST_STEP = MOST_JITTER
 cdef double TURN_CHANCE = 0.1
 
 
+@cython.final
 cdef class ExactMove(LocalMove):
     """With `steps` > 0, that many leapfrog steps; otherwise a straight, Gaussian jump.
 

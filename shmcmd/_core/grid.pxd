@@ -23,7 +23,7 @@ cdef extern from "simd/grid.h" nogil:
         double width[3]
         double per_width[3]
         double skew
-        double shifts[28][4]
+        double shifts[3][32]
         int periodic[3]
         int cells[3]
         int mask[3]
@@ -63,6 +63,11 @@ cdef extern from "simd/grid.h" nogil:
     int claim_block(Grid* grid)
     void prefetch "__builtin_prefetch"(const void* address)
     bint SHMCMD_CHECKED
+
+
+# How many random choices are made ahead, so that their data can be on the way from memory.
+cdef enum:
+    LOOK_AHEAD = 16
 
 
 cdef class CellGrid:
@@ -125,6 +130,28 @@ cdef inline double separation(
     d[0], d[1], d[2] = a[0] - b[0], a[1] - b[1], a[2] - b[2]
     _remove_periods(grid, d, 0)
     return d[0] * d[0] + d[1] * d[1] + d[2] * d[2]
+
+
+cdef inline void prefetch_block(const Grid* grid, int block) noexcept nogil:
+    prefetch(grid.blocks[block].x)
+    prefetch(grid.blocks[block].y)
+    prefetch(grid.blocks[block].z)
+
+
+cdef inline void prefetch_around(const Grid* grid, const double* x) noexcept nogil:
+    """The eight cells that are nearest to x."""
+    cdef int shares[3][2]
+    cdef int a, side, k
+    cdef Place place
+    locate(grid, x, &place)
+    for a in range(3):
+        for side in range(2):
+            k = floor_int(in_cells(grid, a, place.x) - 0.5) + side
+            if grid.periodic[a]:
+                k += grid.cells[a] * ((k < 0) - (k >= grid.cells[a]))
+            shares[a][side] = (k & grid.mask[a]) * grid.stride[a]
+    for k in range(8):
+        prefetch_block(grid, shares[0][k >> 2] + shares[1][k >> 1 & 1] + shares[2][k & 1])
 
 
 cdef inline void read_slot(const Grid* grid, unsigned slot, double* x) noexcept nogil:

@@ -55,7 +55,7 @@ cdef class CellGrid:
                 grid.orthogonal &= a == b or cell[a, b] == 0
         for image in range(IMAGES):
             for b in range(3):
-                grid.shifts[image][b] = (
+                grid.shifts[b][image] = (
                     (image // 9 - 1) * cell[0, b]
                     + (image // 3 % 3 - 1) * cell[1, b]
                     + (image % 3 - 1) * cell[2, b]

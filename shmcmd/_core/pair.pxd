@@ -23,6 +23,7 @@ cdef extern from "simd/pair.h" nogil:
         int table_shift
 
     double pair_value(const Pair* pair, int kind, double r2, double* w)
+    double pair_virial(const Pair* pair, int kind, double r2)
 
 
 cdef class PairFunction:

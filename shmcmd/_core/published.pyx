@@ -2,20 +2,25 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from .grid cimport SHMCMD_CHECKED, Place, Sums, Workspace, locate, prefetch
+from .grid cimport (
+    LOOK_AHEAD, SHMCMD_CHECKED, Place, Sums, Workspace, locate, prefetch, prefetch_around,
+)
 from .pair cimport trap_energy
 from .rng cimport Rng, below, metropolis, normal
-from .split cimport SplitMove
+from .split cimport SplitMove, add_batch_force, draw_batch
 from .sweep cimport Tally
 from .system cimport Lifted, should_stop
 
 cdef int PROBES_PER_SWEEP = 64
+cdef int FITS_IN_CACHE = 20_000
 
 
+@cython.final
 cdef class PublishedMove(SplitMove):
     """With `overdamped`, the velocity is drawn anew for each step, which makes it one of the
     Euler-Maruyama scheme; `mass` is then the friction.
@@ -26,7 +31,7 @@ cdef class PublishedMove(SplitMove):
     cpdef sweep(self):
         cdef int k, n = len(self.system.mobile)
         cdef int32_t[::1] batch = np.empty(self.batch_size + 1, dtype=np.int32)
-        cdef int32_t chosen[16]
+        cdef int32_t chosen[LOOK_AHEAD]
         cdef Tally tally
         cdef Rng rng, choices
         memset(&tally, 0, sizeof(tally))
@@ -35,15 +40,19 @@ cdef class PublishedMove(SplitMove):
         self.open_rng(&choices, 1)
         with nogil:
             self.system.file_particles()
-            for k in range(-16, n):
-                if k >= 0:
-                    if should_stop(self.system.spaces):
-                        break
-                    self.move(chosen[k & 15], &batch[0], &rng, &tally)
-                # Particles are chosen well ahead, so that they can be on the way from memory.
-                chosen[k & 15] = self.system.mobile[below(&choices, n)]
-                prefetch(self.system.grid.slot_of + chosen[k & 15])
-                prefetch(self.system.xyz + 3 * <Py_ssize_t>chosen[k & 15])
+            self.start_batches()
+            for k in range(LOOK_AHEAD):
+                chosen[k] = self.choose(&choices)
+            for k in range(n):
+                if should_stop(self.system.spaces):
+                    break
+                self.move(chosen[k % LOOK_AHEAD], &batch[0], &rng, &tally)
+                chosen[k % LOOK_AHEAD] = self.choose(&choices)
+                if self.system.n > FITS_IN_CACHE:
+                    prefetch_around(
+                        self.system.grid,
+                        self.system.xyz + 3 * <Py_ssize_t>chosen[(k + 2) % LOOK_AHEAD],
+                    )
         self.add(&tally)
         self.system.track(
             self.system.cutoff if self.full_test else 0, tally.du, tally.dw, tally.largest_du
@@ -51,6 +60,15 @@ cdef class PublishedMove(SplitMove):
         self.system.raise_pending()
         if SHMCMD_CHECKED:
             self.system.cells.verify()
+
+    cdef inline int choose(self, Rng* rng) noexcept nogil:
+        cdef int i = below(rng, self.system.mobile.shape[0])
+        if self.system.mobile.shape[0] < self.system.n:
+            i = self.system.mobile[i]
+        prefetch(self.system.grid.slot_of + i)
+        prefetch(self.system.xyz + 3 * <Py_ssize_t>i)
+        prefetch(self.system.xyz + 3 * <Py_ssize_t>i + 2)
+        return i
 
     cdef inline void move(self, int i, int32_t* batch, Rng* rng, Tally* tally) noexcept nogil:
         cdef Workspace* space = self.system.spaces
@@ -115,7 +133,7 @@ cdef class PublishedMove(SplitMove):
                     v[a] = normal(rng)
                 kinetic_change -= 0.5 * _square(v)
             if self.batch_size > 0:  # one batch serves both half kicks
-                self.draw_batch(lifted.i, batch, rng)
+                draw_batch(self, lifted.i, batch)
             if s == 0 or self.batch_size > 0:
                 self.force(lifted, x, batch, force)
             for a in range(3):
@@ -141,7 +159,7 @@ cdef class PublishedMove(SplitMove):
         force[0] = force[1] = force[2] = 0
         trap_energy(&self.system.trap, x, force)
         if self.batch_size > 0:
-            self.add_batch_force(x, lifted.row, batch, force)
+            add_batch_force(self, x, lifted.row, batch, force)
         elif _square(d) < self.system.longest_move2:
             locate(self.system.grid, x, &place)
             self.system.add_smooth_force(self.system.spaces, place.x, lifted.row, &self.core, force)

@@ -1,7 +1,9 @@
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from .grid cimport Core
-from .rng cimport Rng
+from .grid cimport LOOK_AHEAD, Core, prefetch, separation
+from .pair cimport Pair, pair_virial
+from .rng cimport Rng, below
 from .sweep cimport Move
 
 
@@ -27,7 +29,50 @@ cdef class SplitMove(Move):
     cdef Core core
     cdef const double[:, ::1] _by_kind
     cdef unsigned char[::1] _taken
-    cdef void draw_batch(self, int i, int32_t* batch, Rng* rng) noexcept nogil
-    cdef void add_batch_force(
-        self, const double* x, int row, const int32_t* batch, double* force
-    ) noexcept nogil
+    cdef Rng batch_rng
+    cdef int32_t partners[LOOK_AHEAD]
+    cdef unsigned partners_drawn
+    cdef void start_batches(self) noexcept nogil
+    cdef void draw_larger_batch(self, int i, int32_t* batch) noexcept nogil
+
+
+cdef inline int next_partner(SplitMove move) noexcept nogil:
+    cdef int32_t* waiting = &move.partners[move.partners_drawn % LOOK_AHEAD]
+    cdef int partner = waiting[0]
+    waiting[0] = below(&move.batch_rng, move.system.n - 1)
+    prefetch(move.system.xyz + 3 * <Py_ssize_t>waiting[0] + 1)
+    move.partners_drawn += 1
+    return partner
+
+
+cdef inline void draw_batch(SplitMove move, int i, int32_t* batch) noexcept nogil:
+    """Distinct particles other than i."""
+    if move.batch_size == 1:
+        batch[0] = next_partner(move)
+        batch[0] += batch[0] >= i
+    else:
+        move.draw_larger_batch(i, batch)
+
+
+cdef inline void add_batch_force(
+    SplitMove move, const double* x, int row, const int32_t* batch, double* force
+) noexcept nogil:
+    """An unbiased estimate of the smooth part's force on a particle at x."""
+    cdef const Pair* pair = move.system.pair
+    cdef double d[3]
+    cdef double r2, w
+    cdef int a, k, kind = 0
+    for k in range(move.batch_size):
+        r2 = separation(move.system.grid, x, move.system.xyz + 3 * <Py_ssize_t>batch[k], d)
+        if pair.n_species > 1:
+            kind = row + move.system.types[batch[k]]
+        if not 0 < r2 < pair.cutoff2[kind]:
+            continue
+        if r2 < move.core.radius2[kind]:
+            w = -move.core.slope[kind] * sqrt(r2)
+        else:
+            w = pair_virial(pair, kind, r2)
+        w *= (move.system.n - 1) / (move.batch_size * r2)
+        for a in range(3):
+            force[a] += w * d[a]
+    move.system.spaces.work += 2 * move.batch_size

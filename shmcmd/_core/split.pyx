@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport sqrt
-
-from .grid cimport separation
-from .pair cimport VECTOR_PADDING, pair_value
-from .rng cimport below
+from .pair cimport VECTOR_PADDING
 from .system cimport System
 
 
@@ -64,41 +60,21 @@ cdef class SplitMove(Move):
             radius.max(), &self._by_kind[0, 0], &self._by_kind[1, 0], &self._by_kind[2, 0]
         )
 
-    cdef void draw_batch(self, int i, int32_t* batch, Rng* rng) noexcept nogil:
-        """Distinct particles other than i, by Floyd's algorithm."""
-        cdef int k, last, others = self.system.n - 1
-        if self.batch_size == 1:
-            batch[0] = below(rng, others)
-            batch[0] += batch[0] >= i
-            return
+    cdef void start_batches(self) noexcept nogil:
+        cdef int _
+        self.open_rng(&self.batch_rng, 2)
+        for _ in range(LOOK_AHEAD):
+            next_partner(self)
+
+    cdef void draw_larger_batch(self, int i, int32_t* batch) noexcept nogil:
+        """By Floyd's algorithm."""
+        cdef int k, last
         for k in range(self.batch_size):
-            last = others - self.batch_size + k
-            batch[k] = below(rng, last + 1)
+            last = self.system.n - 1 - self.batch_size + k
+            batch[k] = below(&self.batch_rng, last + 1)
             if self._taken[batch[k]]:
                 batch[k] = last
             self._taken[batch[k]] = True
         for k in range(self.batch_size):
             self._taken[batch[k]] = False
             batch[k] += batch[k] >= i
-
-    cdef void add_batch_force(
-        self, const double* x, int row, const int32_t* batch, double* force
-    ) noexcept nogil:
-        """An unbiased estimate of the smooth part's force on a particle at x."""
-        cdef double d[3]
-        cdef double r2, w, weight = (self.system.n - 1.0) / self.batch_size
-        cdef int a, k, kind = 0
-        for k in range(self.batch_size):
-            r2 = separation(self.system.grid, x, self.system.xyz + 3 * <Py_ssize_t>batch[k], d)
-            if self.system.pair.n_species > 1:
-                kind = row + self.system.types[batch[k]]
-            if not 0 < r2 < self.system.pair.cutoff2[kind]:
-                continue
-            if r2 < self.core.radius2[kind]:
-                w = -self.core.slope[kind] * sqrt(r2)
-            else:
-                pair_value(self.system.pair, kind, r2, &w)
-            w *= weight / r2
-            for a in range(3):
-                force[a] += w * d[a]
-        self.system.spaces.work += 2 * self.batch_size

@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdlib cimport calloc, free
 
 from .grid cimport (
-    OWN_CELL, UPPER_HALF, WHOLE_SPHERE, insert, locate, locate_wrapped, prefetch, read_slot, remove,
-    set_slot_x, write_slot,
+    LOOK_AHEAD, OWN_CELL, SLOTS, UPPER_HALF, WHOLE_SPHERE, insert, locate, locate_wrapped, prefetch,
+    prefetch_block, read_slot, remove, set_slot_x, write_slot,
 )
 from .isa cimport chosen_isa
 from .pair cimport VECTOR_PADDING, trap_energy as energy_in_trap
@@ -34,7 +34,7 @@ cdef extern from * nogil:
     )
     int find_on_line(const double* line, int n, double ring, Workspace*, double x)
     Sums sum_pairs(const Pair*, Workspace*, int n, double radius, const double* edge, bint change)
-    double sum_core(const Pair*, Workspace*, double* r2, int n, const Core*)
+    double sum_core(const Pair*, Workspace*, int n, const Core*, bint change)
     void sum_smooth_force(const Pair*, Workspace*, int n, const Core*, double* force)
 
 leaf_isa = chosen_isa()
@@ -102,26 +102,23 @@ cdef class System:
         return squares / self.n
 
     cdef void file_particles(self) noexcept nogil:
-        # Places are worked out some way ahead, so that their cells can be on the way from memory.
-        cdef Place ahead[16]
+        cdef Place ahead[LOOK_AHEAD]
         cdef Place* place
         cdef Py_ssize_t i
         cdef int fullest = 0
         self.cells.clear()
-        for i in range(-16, self.n):
-            place = &ahead[i & 15]
+        for i in range(-LOOK_AHEAD, self.n):
+            place = &ahead[i & LOOK_AHEAD - 1]
             if i >= 0:
                 insert(self.grid, i, self.types[i], place)
                 fullest = max(fullest, self.grid.counts[place.stored])
                 if self.dimensions == 1:
                     self.line[i] = place.x[0]
-            if i + 16 < self.n:
-                locate(self.grid, self.xyz + 3 * (i + 16), place)
+            if i + LOOK_AHEAD < self.n:
+                locate(self.grid, self.xyz + 3 * (i + LOOK_AHEAD), place)
                 prefetch(self.grid.counts + place.stored)
-                prefetch(self.grid.ids + 8 * place.stored)
-                prefetch(self.grid.blocks[place.stored].x)
-                prefetch(self.grid.blocks[place.stored].y)
-                prefetch(self.grid.blocks[place.stored].z)
+                prefetch(self.grid.ids + SLOTS * place.stored)
+                prefetch_block(self.grid, place.stored)
         self.grid.fullest = fullest
 
     cdef void lift(self, int i, Lifted* lifted) noexcept nogil:
@@ -141,7 +138,7 @@ cdef class System:
         """Displaces the particle by d, which takes it to the place `to`."""
         cdef Py_ssize_t a, i = lifted.i
         cdef Place origin
-        cdef int stored = <unsigned>self.grid.slot_of[i] // 8
+        cdef int stored = <unsigned>self.grid.slot_of[i] // SLOTS
         for a in range(3):
             self.xyz[3 * i + a] += d[a]
         if stored >= self.grid.n_stored:  # a chained block does not tell its cell
@@ -201,7 +198,7 @@ cdef class System:
         self, Workspace* space, const double* x, int row, const Core* core
     ) noexcept nogil:
         cdef int n = self.distances(space, x, row, core.radius, WHOLE_SPHERE)
-        return sum_core(self.pair, space, space.r2, n, core)
+        return sum_core(self.pair, space, n, core, False)
 
     cdef double core_change(
         self, Workspace* space, const Lifted* lifted, const double* d, const Place* to,
@@ -212,10 +209,7 @@ cdef class System:
         cdef double length = sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
         if length < SHORT_MOVE * core.radius:
             n = find_move(self.grid, space, lifted.x, d, length, core.radius, lifted.row)
-            return (
-                sum_core(self.pair, space, space.r2_new, n, core)
-                - sum_core(self.pair, space, space.r2, n, core)
-            )
+            return sum_core(self.pair, space, n, core, True)
         return (
             self.core_energy(space, to.x, lifted.row, core)
             - self.core_energy(space, lifted.x, lifted.row, core)

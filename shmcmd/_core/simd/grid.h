@@ -5,7 +5,7 @@
 
 #include "pair.h"
 
-enum { SLOTS = 8, IMAGES = 27, IMAGE_BITS = 5, HOME_IMAGE = 13, IN_FLIGHT = 4, DEGREE = 6 };
+enum { SLOTS = 8, IMAGES = 27, IMAGE_BITS = 5, IN_FLIGHT = 4, DEGREE = 6 };
 enum { WHOLE_SPHERE, UPPER_HALF, OWN_CELL };
 
 /* Wrapped coordinates. An empty or hidden slot has x = NaN, which fails every distance test. */
@@ -21,7 +21,7 @@ typedef struct {
     double to_cells[3][3], origin[3]; /* axis a of x, in cells: to_cells[a] . x + origin[a] */
     double width[3], per_width[3];    /* of a cell, between its faces */
     double skew;                      /* squared gaps along the axes add up to <= skew * r^2 */
-    double shifts[IMAGES + 1][4];
+    double shifts[3][1 << IMAGE_BITS];
     int periodic[3], cells[3], mask[3], stride[3];
     int orthogonal, folded, n_stored, n_blocks, fullest;
     Block *blocks;
@@ -94,8 +94,7 @@ static inline int reserve_words(Workspace *space, void *array, size_t *capacity,
 INLINE double in_cells(const Grid *grid, int axis, const double *x) {
     const double *row = grid->to_cells[axis];
     double at = row[0] * x[0] + row[1] * x[1] + (row[2] * x[2] + grid->origin[axis]);
-    at = at < 1e9 ? at : 1e9;
-    return at > -1e9 ? at : -1e9;
+    return __builtin_expect(fabs(at) < 1e9, 1) ? at : copysign(1e9, at);
 }
 
 INLINE int floor_int(double x) { return (int)x - (x < (int)x); }

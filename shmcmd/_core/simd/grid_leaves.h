@@ -73,12 +73,12 @@ INLINE int ISA(list_cells)(const Grid *grid, Workspace *space, const double *x, 
 #define KEEP_MOVE 2
 INLINE int ISA(scan_cells)(int mode, int mixed, const Grid *grid, Workspace *space, int listed,
                            const double *x, const double *d, double radius, double row) {
-    double centers[IMAGES + 1][4] __attribute__((aligned(64)));
-    const double repeated[8] = {x[0], x[1], x[2], 0, x[0], x[1], x[2], 0};
+    double centers[3][1 << IMAGE_BITS] __attribute__((aligned(64)));
+#pragma GCC unroll 3
+    for (int a = 0; a < 3; a++)
 #pragma GCC unroll 14
-    for (int k = 0; k < 4 * (IMAGES + 1); k += WD)
-        vd_store((double *)centers + k,
-                 vd_load(repeated + k % 4) - vd_load((const double *)grid->shifts + k));
+        for (int k = 0; k < IMAGES; k += WD)
+            vd_store(centers[a] + k, x[a] - vd_load(grid->shifts[a] + k));
     vd limit = vd_set(radius * radius), d2 = {0}, twice_d[3] = {{0}};
     if (mode == KEEP_MOVE) {
         d2 = vd_set(d[0] * d[0] + d[1] * d[1] + d[2] * d[2]);
@@ -100,9 +100,9 @@ INLINE int ISA(scan_cells)(int mode, int mixed, const Grid *grid, Workspace *spa
             n_chained += next[at] != 0;
 #pragma GCC unroll 4
             for (int k = 0; k < SLOTS; k += WD) {
-                vd ax = vd_load(blocks[at].x + k) - centers[image][0];
-                vd ay = vd_load(blocks[at].y + k) - centers[image][1];
-                vd az = vd_load(blocks[at].z + k) - centers[image][2];
+                vd ax = vd_load(blocks[at].x + k) - centers[0][image];
+                vd ay = vd_load(blocks[at].y + k) - centers[1][image];
+                vd az = vd_load(blocks[at].z + k) - centers[2][image];
                 vd before = ax * ax + ay * ay + az * az;
                 vd after = before + d2 - ax * twice_d[0] - ay * twice_d[1] - az * twice_d[2];
                 md near = vd_less(mode == KEEP_MOVE ? vd_min(before, after) : before, limit);

@@ -57,4 +57,11 @@ static inline double pair_value(const Pair *pair, int kind, double r2, double *w
     return u;
 }
 
+/* w alone, for r2 within the cutoff. */
+INLINE double pair_virial(const Pair *pair, int kind, double r2) {
+    double unused, w;
+    pair_terms_scalar(pair, pair->form, parameters_scalar(pair, 1, kind), r2, &unused, &w);
+    return w;
+}
+
 #endif

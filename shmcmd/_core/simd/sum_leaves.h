@@ -3,6 +3,13 @@
 /* Lets a loop run on to a whole number of vectors. */
 INLINE void ISA(pad)(double *array, int n, double value) { vd_store(array + n, vd_set(value)); }
 
+INLINE void ISA(pad_distances)(Workspace *space, int n, int change) {
+    ISA(pad)(space->r2, n, INFINITY);
+    ISA(pad)(space->r2_new, n, INFINITY);
+    ISA(pad)(space->kind, n, 0);
+    space->work += (n / SLOTS + 1) * (1 + change);
+}
+
 INLINE int ISA(sum_loop)(int form, int mixed, int both, const Pair *pair, Workspace *space, int n,
                          double radius, const double *edge, Sums *sums) {
     vd u_sum = {0}, w_sum = {0}, edge_sum = {0}, limit = vd_set(radius * radius), u, w;
@@ -34,10 +41,7 @@ LEAF Sums ISA(sum_pairs)(const Pair *pair, Workspace *space, int n, double radiu
                          const double *edge, int change) {
     Sums sums = {0, 0, 0};
     if (n == 0) return sums;
-    ISA(pad)(space->r2, n, INFINITY);
-    ISA(pad)(space->r2_new, n, INFINITY);
-    ISA(pad)(space->kind, n, 0);
-    space->work += (n / SLOTS + 1) * (1 + change);
+    ISA(pad_distances)(space, n, change);
     if (change)
         SPECIALISE(pair, ISA(sum_loop), 1, pair, space, n, radius, edge, &sums);
     else
@@ -45,28 +49,34 @@ LEAF Sums ISA(sum_pairs)(const Pair *pair, Workspace *space, int n, double radiu
     return sums;
 }
 
-INLINE int ISA(core_loop)(int form, int mixed, const Pair *pair, const Workspace *space,
-                          const double *r2, int n, const Core *core, double *total) {
+INLINE int ISA(core_loop)(int form, int mixed, int both, const Pair *pair, const Workspace *space,
+                          int n, const Core *core, double *total) {
     vd sum = {0}, u, w;
     for (int k = 0; k < n; k += WD) {
-        vd kind = mixed ? vd_load(space->kind + k) : vd_set(0), square = vd_load(r2 + k);
-        ISA(pair_terms)(pair, form, ISA(parameters)(pair, mixed, kind), square, &u, &w);
-        u -= ISA(of_kind)(pair, core->offset, mixed, kind) +
-             ISA(of_kind)(pair, core->slope, mixed, kind) * vd_sqrt(square);
-        sum += vd_keep(vd_less(square, ISA(of_kind)(pair, core->radius2, mixed, kind)), u);
+        vd kind = mixed ? vd_load(space->kind + k) : vd_set(0);
+#pragma GCC unroll 2
+        for (int after = 0; after <= both; after++) {
+            vd square = vd_load((after ? space->r2_new : space->r2) + k);
+            ISA(pair_terms)(pair, form, ISA(parameters)(pair, mixed, kind), square, &u, &w);
+            u -= ISA(of_kind)(pair, core->offset, mixed, kind) +
+                 ISA(of_kind)(pair, core->slope, mixed, kind) * vd_sqrt(square);
+            u = vd_keep(vd_less(square, ISA(of_kind)(pair, core->radius2, mixed, kind)), u);
+            sum += after == both ? u : -u;
+        }
     }
     *total = vd_sum(sum);
     return 0;
 }
 
-/* The paper's stiff part, U2, summed over r2 or r2_new. */
-LEAF double ISA(sum_core)(const Pair *pair, Workspace *space, double *r2, int n, const Core *core) {
+/* The same for the paper's stiff part, U2. */
+LEAF double ISA(sum_core)(const Pair *pair, Workspace *space, int n, const Core *core, int change) {
     double total = 0;
     if (n == 0) return total;
-    ISA(pad)(r2, n, INFINITY);
-    ISA(pad)(space->kind, n, 0);
-    SPECIALISE(pair, ISA(core_loop), pair, space, r2, n, core, &total);
-    space->work += n / SLOTS + 1;
+    ISA(pad_distances)(space, n, change);
+    if (change)
+        SPECIALISE(pair, ISA(core_loop), 1, pair, space, n, core, &total);
+    else
+        SPECIALISE(pair, ISA(core_loop), 0, pair, space, n, core, &total);
     return total;
 }
 
