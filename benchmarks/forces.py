@@ -11,9 +11,7 @@ import numpy as np
 from ase import Atoms
 from ase.md.verlet import VelocityVerlet
 
-from shmcmd._builders import lj_fluid
-from shmcmd._neighbors import neighbor_list
-from shmcmd.potentials import LennardJones
+from shmcmd import LennardJones, lj_fluid, neighbor_list
 
 DENSITY, KT, CUTOFF, TIME_STEP = 0.8, 2.0, 3.0, 0.005
 VESIN_SKINS = (0.0, 0.3, 0.6)
@@ -110,12 +108,3 @@ def _replay(
                 results[name] = program(own)
             seconds[name].append((time.process_time() - start) / (len(frames) - 1))
     return seconds, results
-
-
-if __name__ == "__main__":
-    for benchmark in (calculator, neighbors):
-        for size, by_program in benchmark(3).items():
-            for label, values in by_program.items():
-                ratio = np.median(values) / np.median(by_program["shmcmd"])
-                name = f"{benchmark.__name__}, N = {size}, {label}"
-                print(f"{name}: {1e3 * np.median(values):.3f} ms ({ratio:.1f}×)")

@@ -11,12 +11,15 @@ from ase import Atoms
 # {T} is the temperature. All of these sample the canonical ensemble, up to the step's error.
 THERMOSTATS = {
     **{
-        f"Langevin {damping}": ["fix 1 all nve", f"fix 2 all langevin {{T}} {{T}} {damping} 1 zero yes"]
+        f"Langevin {damping}": [
+            "fix 1 all nve",
+            f"fix 2 all langevin {{T}} {{T}} {damping} 1 zero yes",
+        ]
         for damping in (0.03, 0.1, 0.3, 1.0)
     },
     **{
         f"CSVR {time}": ["fix 1 all nve", f"fix 2 all temp/csvr {{T}} {{T}} {time} 1"]
-        for time in (0.005, 0.02, 0.1)
+        for time in (0.002, 0.005, 0.02, 0.1)
     },
     **{f"Nose-Hoover {time}": [f"fix 1 all nvt temp {{T}} {{T}} {time}"] for time in (0.05, 0.2)},
 }
@@ -57,21 +60,18 @@ class LammpsFluid:
             ]
         )
 
-    def run(self, steps: int, every: int) -> tuple[np.ndarray, np.ndarray, float]:
+    def run(self, samples: int, every: int) -> tuple[np.ndarray, np.ndarray, float]:
         """Energies, pressures and seconds. The ideal part of the pressure is exact, as in ours."""
         self.md.commands_list(
             ["reset_timestep 0", f"fix samples all vector {every} v_energy v_virial"]
         )
         started = time.perf_counter()
-        self.md.command(f"run {steps}")
+        self.md.command(f"run {samples * every}")
         seconds = time.perf_counter() - started
-        rows = range(steps // every)
+        rows = range(samples)
         energy, virial = (
             np.array([self.md.extract_fix("samples", 0, 2, row, column) for row in rows])
             for column in (0, 1)
         )
         self.md.command("unfix samples")
         return energy, virial + self.n * self.kT / self.volume, seconds
-
-    def close(self) -> None:
-        self.md.close()

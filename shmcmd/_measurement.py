@@ -56,6 +56,8 @@ class Measurement:
                 notes.append(f"{observable._name} needs at least {observable.every} samples")
         if np.any(columns.get("energy_noise", 0)):
             notes.append("far pairs were measured by an unbiased random batch")
+        if sum(particles.periodic) < particles.dimensions and not particles.trap_width:
+            notes.append("nothing confines the atoms, so in the long run they drift apart")
         reduced_density = None
         if particles.density:
             density = found.estimates["density"].mean if "density" in columns else particles.density

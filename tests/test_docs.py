@@ -1,4 +1,4 @@
-"""The Python blocks of each page run, in order, in an empty folder; and its links lead somewhere."""
+"""The Python blocks of each page run, in order, in an empty folder; its links lead somewhere."""
 
 import re
 from pathlib import Path

@@ -20,6 +20,7 @@ cdef struct Visit:
     Workspace* space
     Rng rng
     Tally tally
+    char keep_threads_apart[128]
 
 
 cdef class Move:

@@ -30,8 +30,9 @@ _FIXED_WORK = 30
 class ExactRBSHMC(Move):
     """Leapfrog in a cheap force, an exact test of near pairs, and a random-batch test of far ones.
 
-    `steps` of about `dt` make a proposal, at the thermal speed of a unit mass. With both left out, some sweeps make
-    straight jumps instead, as far as those decorrelate faster. Pairs within `near_radius` are near.
+    A proposal is `steps` of about `dt`, at the thermal speed of a unit mass. With both left out,
+    some sweeps make straight jumps instead, as far as those decorrelate faster. Pairs within
+    `near_radius` are near.
     """
 
     steps: int | None = None
@@ -131,12 +132,12 @@ class _ExactDriver(Driver):
         return min(2 * spacing, 2 * half_box(self.particles.atoms), 1e4 * self.sigma)
 
     def _jump_turns(self) -> int:
-        """Of eight sweeps, one at least is left to the leapfrog, in case a droplet forms."""
+        """Each kind gets sweeps in proportion to its merit, and in tuning one of eight or more."""
         if not self.jumps:
             return 0
         jump, leapfrog = self.tuned["jump_merit"], self.tuned["leapfrog_merit"]
         share = jump / (jump + leapfrog) if jump + leapfrog > 0 else 1.0
-        eighths = min(max(int(8 * share + 0.3), int(self.tuning)), 7)
+        eighths = min(max(int(8 * share + 0.4), int(self.tuning)), 8 - self.tuning)
         return sum(1 << k for k in range(8) if (k + 1) * eighths // 8 > k * eighths // 8)
 
     def tune(self) -> None:

@@ -37,7 +37,7 @@ typedef struct {
     size_t entry_capacity, capacity, shell_capacity;
     int out_of_memory, interrupted;
     int64_t work, next_poll; /* in vectors of SLOTS pairs, the same for all instruction sets */
-    char keep_threads_apart[64];
+    char keep_threads_apart[128];
 } Workspace;
 
 /* Over the pairs within a radius: energy, virial, and the energy they would have at the radius. */
