@@ -38,7 +38,7 @@ def q4(atoms):
 
 def main():
     arguments = parse_arguments(__doc__)
-    rungs, sweeps = (3, 1000) if arguments.quick else (10, 100_000)
+    rungs, sweeps = (3, 1000) if arguments.quick else (10, 50_000)
     crystal = truncated_octahedron()
     # The cutoff is beyond every pair in the sphere.
     sphere = shmcmd.HarmonicTrap(200.0, radius=2.25)
