@@ -6,6 +6,7 @@ cdef extern from "simd/grid.h" nogil:
     enum:
         SLOTS
         IMAGES
+        IMAGE_BITS
         WHOLE_SPHERE
         UPPER_HALF
         OWN_CELL

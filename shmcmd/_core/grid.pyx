@@ -14,6 +14,8 @@ cdef class CellGrid:
         self._n = n
         self.grid.n_stored = int(np.prod(layout.stored))
         self._capacity = self.grid.n_stored + 2 * n // SLOTS + 1
+        if self._capacity >= 1 << 31 - IMAGE_BITS:
+            raise ValueError("the cutoff is too long for so many atoms in so large a space")
         cdef size_t blocks = self._capacity
         self.grid.blocks = <Block*>self._allocate(blocks * sizeof(Block))
         self.grid.ids = <int32_t*>self._allocate(blocks * SLOTS * sizeof(int32_t))
