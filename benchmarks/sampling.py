@@ -46,6 +46,16 @@ def dynamics(atoms: Atoms, state: str, thermostat: str, skin: float) -> Program:
     return partial(md.run, every=10 if state == "gas" else 5)
 
 
+def independent_samples(series: np.ndarray) -> float:
+    """By Sokal's window, ten correlation times wide. shmcmd.estimate looks much farther for a slow
+    tail, which suits error bars but is too noisy for ratios."""
+    centred = series - series.mean()
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * len(series))) ** 2)
+    times = 2 * np.cumsum(covariance[: len(series) // 5] / covariance[0]) - 1
+    closed = np.flatnonzero(np.arange(len(times)) >= 10 * np.maximum(times, 1))
+    return len(series) / max(times[closed[0]] if len(closed) else times.max(), 0.5)
+
+
 def race(programs: dict[str, Program], seconds: float, repeats: int) -> Rates:
     """Independent samples per second, by program, quantity and repeat."""
     lengths = {name: max(10, int(10 * seconds / run(10)[2])) for name, run in programs.items()}
@@ -59,7 +69,7 @@ def race(programs: dict[str, Program], seconds: float, repeats: int) -> Rates:
     rates: Rates = {}
     for name, parts in runs.items():
         *series, times = zip(*parts, strict=True)
-        sizes = [shmcmd.estimate(np.concatenate(values)).ess / repeats for values in series]
+        sizes = [independent_samples(np.concatenate(values)) / repeats for values in series]
         rates[name] = {q: [n / t for t in times] for q, n in zip(QUANTITIES, sizes, strict=True)}
     return rates
 

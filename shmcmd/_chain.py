@@ -11,6 +11,7 @@ from .moves._base import Driver, take_tally
 from .moves._volume import VolumeDriver
 
 _MOVES_PER_TUNING_ROUND = 400
+_LONGEST_ROUND = 8  # in sweeps, for the moves that try only once in each
 
 
 class Chain:
@@ -44,6 +45,7 @@ class Chain:
         """Rounds end at fixed sweep counts, so it does not matter how tuning is cut into calls."""
         self._switch(tuning=True)
         round_length = math.ceil(_MOVES_PER_TUNING_ROUND / len(self.particles.mobile))
+        round_length = min(round_length, _LONGEST_ROUND)
         while sweeps > 0:
             length = min(sweeps, round_length - self.tuning_sweeps % round_length)
             advance(self.particles.system, self.kernels, length, 0, 0, None)

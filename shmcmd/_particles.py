@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.constraints import FixAtoms
 
 from ._checks import positive
 from ._core.far import FarField
@@ -72,7 +71,7 @@ class Particles:
     @property
     def short_range(self) -> float:
         """No search but the one for a finite cutoff needs to go farther than this."""
-        scale = max(1.5 * self.model.sigma.max(), self.model.core_radius.max())
+        scale = max(2.5 * self.model.sigma.max(), self.model.core_radius.max())
         return min(scale, self.model.cutoff, half_box(self.atoms))
 
     def describes(self, atoms: Atoms) -> bool:
@@ -189,6 +188,8 @@ def _check_cutoff(cutoff: float, atoms: Atoms) -> None:
 def _mobile_indices(atoms: Atoms) -> np.ndarray:
     mobile = np.ones(len(atoms), dtype=bool)
     for constraint in atoms.constraints:
+        from ase.constraints import FixAtoms  # loads SciPy
+
         if type(constraint) is not FixAtoms:
             raise TypeError(
                 f"the constraint {type(constraint).__name__} is not supported: "

@@ -76,7 +76,9 @@ class Result(Mapping[str, Estimate]):
                 for name, x in self._rows().items()
             ]
             lines += ["", aligned([["", "mean ± error", "independent samples"], *rows]), ""]
-        lines += [f"acceptance of {name}: {rate:.1%}" for name, rate in self.acceptance.items()]
+        lines += [
+            f"acceptance of {name}: {100 * rate:.3g}%" for name, rate in self.acceptance.items()
+        ]
         if self.evolution_time is not None:
             lines.append(f"evolution time: {self.evolution_time:.6g}")
         if self.seconds > 0:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.constraints import FixAtoms
 
 from .. import moves, observables, potentials
 from ._file import ARRAY
@@ -52,6 +51,8 @@ def _plain(value: Any) -> Any:
 
 
 def restore_atoms(state: dict[str, Any]) -> Atoms:
+    from ase.constraints import FixAtoms  # loads SciPy
+
     arrays = state["arrays"]
     atoms = Atoms(
         arrays["numbers"],

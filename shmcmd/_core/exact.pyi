@@ -13,6 +13,11 @@ class ExactMove(LocalMove):
     headings: ndarray
     def set_far_field(self, far: FarField | None) -> None: ...
     def set_surrogate(
-        self, coefficients: ndarray, t_max: float, strength: ndarray, ranges: ndarray
+        self,
+        coefficients: ndarray,
+        t_max: float,
+        softness: float,
+        strength: ndarray,
+        ranges: ndarray,
     ) -> None: ...
     def trajectory(self, i: int, momentum: ArrayLike) -> tuple[ndarray, ndarray]: ...

@@ -31,7 +31,7 @@ cdef extern from * nogil:
 
     ctypedef struct Surrogate:
         float c[6]
-        float t_max
+        float t_max, softness
         const double* strength
         const double* per_range2
 
@@ -82,12 +82,13 @@ cdef class ExactMove(LocalMove):
         self.tracked_radius = self.near.radius
         self.reach = LONGEST_SEARCH * self.system.cutoff if far is None else INFINITY
 
-    def set_surrogate(self, coefficients, double t_max, strength, ranges):
+    def set_surrogate(self, coefficients, double t_max, double softness, strength, ranges):
         self._by_kind = np.pad(
             [strength.ravel(), ranges.ravel()**-2], [(0, 0), (0, VECTOR_PADDING)]
         )
         self.surrogate.c = coefficients
         self.surrogate.t_max = t_max
+        self.surrogate.softness = softness
         self.surrogate.strength = &self._by_kind[0, 0]
         self.surrogate.per_range2 = &self._by_kind[1, 0]
         self.force_range = ranges.max()
@@ -182,12 +183,12 @@ cdef class ExactMove(LocalMove):
         """From exp(-|p|), given the heading. Returns |p|."""
         cdef double[3] heading = [self.headings[i, 0], self.headings[i, 1], self.headings[i, 2]]
         cdef double energy = 0, square = heading[0]**2 + heading[1]**2 + heading[2]**2
-        cdef int a
+        cdef int _, a
         if uniform(&visit.rng) < TURN_CHANCE or square == 0:
             for a in range(self.system.dimensions):
                 heading[a] = normal(&visit.rng)
             square = heading[0]**2 + heading[1]**2 + heading[2]**2 + 1e-300
-        for a in range(self.system.dimensions):
+        for _ in range(self.system.dimensions):
             energy += exponential(&visit.rng)
         for a in range(3):
             flight.p[a][lane] = heading[a] * (energy / sqrt(square))

@@ -18,7 +18,7 @@ from ._surrogate import fit_surrogate
 
 _MOVES_PER_ROUND = 400
 # Times the root of the number of steps. Samples decorrelate fastest near this share of rejections.
-_LEAPFROG_REJECTION = 0.042
+_LEAPFROG_REJECTION = 0.036
 _METROPOLIS_ACCEPTANCE = 0.35
 # A long jump also evens out the density, which its change of energy does not show.
 _LONG_JUMP_BONUS = 3.0
@@ -95,7 +95,7 @@ class _ExactDriver(Driver):
         self.sigma = float(particles.model.sigma.min())
         self.jumps = move.steps is None and move.dt is None
         self.in_box = math.isfinite(particles.volume)
-        self.fitted_for: tuple[object, float] = (None, 0.0)
+        self.fitted_for: tuple = ()
         self.tuned = {
             "step": 0.04 * self.sigma,
             "jump": self.sigma,
@@ -110,9 +110,9 @@ class _ExactDriver(Driver):
         self.near_radius = self.tuned["near_radius"]
         for kernel in (self.leapfrog, self.jump):
             kernel.set_far_field(particles.far_field(self.near_radius))
-        if self.fitted_for != (particles.model, kT):
-            self.fitted_for = (particles.model, kT)
-            surrogate = fit_surrogate(particles.model, kT, particles.short_range)
+        if self.fitted_for != (particles.model, kT, self.tuned["spacing"]):
+            self.fitted_for = (particles.model, kT, self.tuned["spacing"])
+            surrogate = fit_surrogate(*self.fitted_for, particles.short_range)
             self.leapfrog.set_surrogate(*surrogate)
             self.longest_path = LONGEST_SEARCH * particles.search_radius - surrogate.ranges.max()
 
@@ -168,6 +168,7 @@ class _ExactDriver(Driver):
             self.leapfrog.headings = np.array(state["headings"], dtype=np.float32)
 
     def refit(self) -> None:
+        self.tuned["spacing"] = 1.1 * (self.particles.volume / self.particles.n) ** (1 / 3)
         # A path should be about as long as the free path, which grows as the fluid thins.
         thinning = 0.8 / (self.particles.packing or 0.8)
         self.tuned["steps"] = self.move.steps or round(6 * min(max(thinning, 1), 2) ** 1.4)

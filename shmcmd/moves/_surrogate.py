@@ -7,9 +7,12 @@ import numpy as np
 from .._core.exact import SURROGATE_DEGREE
 from ..potentials._model import Model
 
-_RANGE_IN_SIGMA = 1.5
-# The force stops growing where the pair energy is this many kT above its minimum.
-_WALL_HEIGHT = 9.0
+# The force is followed out to where it stays under this many kT per sigma.
+_NEGLIGIBLE_FORCE = 0.6
+# It stops growing where a pair has this many kT more energy than neighbours usually do.
+_WALL_HEIGHT = 14.0
+# From a polynomial in 1/r², for a hard core, to nearly one in r², for a soft one.
+_SOFTNESSES = (0.0, 0.1, 0.4, 2.0)
 
 
 class Surrogate(NamedTuple):
@@ -17,38 +20,59 @@ class Surrogate(NamedTuple):
 
     coefficients: np.ndarray
     t_max: float
+    softness: float
     strength: np.ndarray
     ranges: np.ndarray
 
 
-def fit_surrogate(model: Model, kT: float, longest: float) -> Surrogate:
+def fit_surrogate(model: Model, kT: float, spacing: float, longest: float) -> Surrogate:
     """The true force, shifted to vanish at a short range; in a dense fluid the rest cancels.
 
-    The commonest pair of species sets the shape, which is scaled for the others.
+    The commonest pair of species sets the shape, which is scaled for the others. `spacing` is the
+    distance of neighbours, if they are pressed together.
     """
-    ranges = np.minimum(np.minimum(_RANGE_IN_SIGMA * model.sigma, model.pair.cutoffs), longest)
     common = int(np.bincount(model.types).argmax())
-    t_max, basis, target = _samples(model, common, common, ranges[common, common], kT)
-    scale = np.abs(target).max() or 1.0
-    coefficients = np.linalg.lstsq(basis, target / scale, rcond=1e-9)[0]
+    sigma = model.sigma[common, common]
+
+    def samples(a: int, b: int, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(r / reach)², the force over r kT, and a weight for the distances that pairs take."""
+        r = reach * np.linspace(1 - 1e-9, 0.1, 400)
+        u, force = model.pair(r, a, b)
+        pressed = r < spacing * model.sigma[a, b] / sigma
+        height = (u - np.minimum.accumulate(np.where(pressed, u, np.inf))).clip(0) / kT
+        kept = np.maximum.accumulate(height) < _WALL_HEIGHT
+        kept[:2] = True
+        s, target = (r / reach) ** 2, (force - force[0]) / (r * kT)
+        return s[kept], target[kept], np.exp(-np.minimum(height[kept], 2 * _WALL_HEIGHT) / 3)
+
+    r = min(model.pair.cutoffs[common, common], longest) * np.linspace(1 - 1e-9, 0.3, 200)
+    strong = np.abs(model.pair(r, common, common)[1]) * sigma > _NEGLIGIBLE_FORCE * kT
+    reach = r[max(int(strong.argmax()) - 1, 0) if strong.any() else -1]
+    ranges = np.minimum(np.minimum(reach * model.sigma / sigma, model.pair.cutoffs), longest)
+
+    s, target, weight = samples(common, common, ranges[common, common])
+    target = target / (np.abs(target).max() or 1.0)
+    _, softness, coefficients = min(_fit(s, target, weight, soft) for soft in _SOFTNESSES)
+    t_max = float(_powers(s, softness)[-1, 0])
     strength = np.zeros_like(ranges)
     for a, b in np.ndindex(*ranges.shape):
-        _, basis, target = _samples(model, a, b, ranges[a, b], kT, t_max)
-        shape = basis @ coefficients
-        strength[a, b] = shape @ target / (shape @ shape or 1.0)
-    return Surrogate(coefficients, t_max, strength, ranges)
+        own_s, target, weight = samples(a, b, ranges[a, b])
+        shape = _powers(np.maximum(own_s, s[-1]), softness) @ coefficients * weight
+        strength[a, b] = shape @ (target * weight) / (shape @ shape or 1.0)
+    return Surrogate(coefficients, t_max, softness, strength, ranges)
 
 
-def _samples(
-    model: Model, a: int, b: int, reach: float, kT: float, t_max: float = 1.0
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """Powers of t and the force over r kT, weighted towards the distances that pairs take."""
-    r = reach * np.linspace(1 - 1e-9, 0.1, 400)
-    u, force = model.pair(r, a, b)
-    t = 1 - (r / reach) ** 2
-    height = (u - np.minimum.accumulate(u)) / kT
-    kept = (np.maximum.accumulate(height) < _WALL_HEIGHT) & (t <= t_max)
-    kept[:2] = True
-    weight = np.exp(-np.minimum(height[kept], 2 * _WALL_HEIGHT) / 3)
-    basis = t[kept, None] ** np.arange(1, SURROGATE_DEGREE + 1) * weight[:, None]
-    return float(t[kept][-1]), basis, ((force - force[0]) / (r * kT))[kept] * weight
+def _powers(s: np.ndarray, softness: float) -> np.ndarray:
+    t = (1 + softness) / (s + softness) - 1
+    return t[:, None] ** np.arange(1, SURROGATE_DEGREE + 1)
+
+
+def _fit(
+    s: np.ndarray, target: np.ndarray, weight: np.ndarray, softness: float
+) -> tuple[float, float, np.ndarray]:
+    """The misfit, the softness and the coefficients."""
+    basis = _powers(s, softness) * weight[:, None]
+    sizes = np.linalg.norm(basis, axis=0)
+    # Directions weaker than this would be lost to cancellation in single precision.
+    scaled = np.linalg.lstsq(basis / sizes, target * weight, rcond=1e-5)[0]
+    return float(np.linalg.norm(basis / sizes @ scaled - target * weight)), softness, scaled / sizes

@@ -131,6 +131,21 @@ def test_tuning_decorrelates_from_gas_to_liquid_and_then_stops(density, kT):
     assert driver.tuned == tuned
 
 
+@pytest.mark.parametrize(
+    ("potential", "density", "kT"),
+    [
+        (lambda: shmcmd.Yukawa(100.0, 1.5, rc=2.9), 0.5, 1.0),
+        (lambda: shmcmd.PairPotential(lambda r: np.exp(-r * r), rc=2.9), 0.5, 0.02),
+        (lambda: shmcmd.Morse(rho0=14, rc=2.0), 0.9, 0.8),
+    ],
+    ids=["pressed together", "soft", "sticky"],
+)
+def test_the_surrogate_suits_other_potentials(potential, density, kT):
+    atoms = shmcmd.lj_fluid(108, density)
+    atoms.calc = potential()
+    assert sample(atoms, 2000, 600, kT=kT)["energy"].ess > 2000 / 20
+
+
 def test_overlapping_atoms_come_apart():
     atoms = fluid()
     atoms.positions = np.random.default_rng(0).random((108, 3)) @ atoms.cell

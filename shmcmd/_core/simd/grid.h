@@ -52,9 +52,10 @@ typedef struct {
 } Core;
 
 /* The force on a particle from a neighbour at r is strength * (t c[0] + t^2 c[1] + ...) * r,
- * with t = 1 - r^2 * per_range2 held to [0, t_max]. Strength and range go by kind. */
+ * with t = (1 + softness) / (r^2 * per_range2 + softness) - 1, held to [0, t_max]. Strength and
+ * range go by kind. */
 typedef struct {
-    float c[DEGREE], t_max;
+    float c[DEGREE], t_max, softness;
     const double *strength, *per_range2;
 } Surrogate;
 

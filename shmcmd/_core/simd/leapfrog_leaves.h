@@ -36,6 +36,7 @@ INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const float *s
     memcpy(&step, flight->step, sizeof step);
     f4 kick = mixed ? step : step * (float)force->strength[0];
     vf c[DEGREE], t_max = vf_set(force->t_max), per_range2 = vf_set(force->per_range2[0]);
+    vf softness = vf_set(force->softness);
     for (int k = 0; k < DEGREE; k++) c[k] = vf_set(force->c[k]);
     for (int s = 0;; s++) {
         energy = f4_sqrt(p[0] * p[0] + p[1] * p[1] + (p[2] * p[2] + 1e-30f));
@@ -55,8 +56,8 @@ INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const float *s
                 const float *row = shells + k;
                 vf dx = at[0] - vf_load(row), dy = at[IN_FLIGHT] - vf_load(row + WF);
                 vf dz = at[2 * IN_FLIGHT] - vf_load(row + 2 * WF);
-                vf t = 1.0f - (dx * dx + dy * dy + dz * dz) *
-                                  (mixed ? vf_load(row + 4 * WF) : per_range2);
+                vf s = (dx * dx + dy * dy + dz * dz) * (mixed ? vf_load(row + 4 * WF) : per_range2);
+                vf t = (1.0f + softness) / (s + softness) - 1.0f;
                 t = vf_min(vf_max(t, vf_set(0)), t_max);
                 vf t2 = t * t;
                 vf push = ((c[5] * t + c[4]) * t2 + (c[3] * t + c[2])) * t2 + (c[1] * t + c[0]);
