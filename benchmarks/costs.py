@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,17 @@ def by_size(sizes: tuple[int, ...], moves: int, repeats: int) -> Timings:
 
 
 def by_threads(n: int, moves: int, repeats: int) -> Timings:
-    return time_moves({str(k): melted(n, threads=k) for k in (1, 2)}, moves, repeats)
+    """Two independent chains side by side show what the machine's two cores can give at best."""
+    samplers = {f"threads={k}": melted(n, threads=k) for k in (1, 2)}
+    twins = [{"": melted(n)}, {"": melted(n)}]
+    seconds: Timings = {name: [] for name in [*samplers, "two chains"]}
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(repeats):
+            for name, [once] in time_moves(samplers, moves, 1).items():
+                seconds[name].append(once)
+            both = pool.map(lambda twin: time_moves(twin, moves, 1)[""][0], twins)
+            seconds["two chains"].append(1 / sum(1 / each for each in both))
+    return seconds
 
 
 def by_potential(moves: int, repeats: int) -> Timings:

@@ -44,16 +44,15 @@ def sampling_table(results: dict) -> str:
 def cost_table(results: dict) -> str:
     rows = [["Time of", "µs", "Against", "Ratio"]]
 
-    def add(timings: dict, name: str, baseline: str, prefix: str = "") -> None:
+    def add(timings: dict, name: str, baseline: str) -> None:
         time = f"{1e6 * np.median(timings[name]):.2f}"
-        rows.append(
-            [prefix + name, time, prefix + baseline, ratio(timings[name], timings[baseline])]
-        )
+        rows.append([name, time, baseline, ratio(timings[name], timings[baseline])])
 
     for name in results["size"]:
         add(results["size"], name, f"{name.split()[0]} 500")
     add(results["size"], "published 500", "Metropolis 500")
-    add(results["threads"], "1", "2", "threads = ")
+    add(results["threads"], "threads=1", "threads=2")
+    add(results["threads"], "threads=1", "two chains")
     add(results["potential"], "table", "built-in")
     for kernel in results["kernel"]:
         add(results["kernel"], kernel, list(results["kernel"])[-1])

@@ -39,7 +39,7 @@ def measure_costs(repeats: int, quick: bool) -> dict:
     sizes = (500, 4000) if quick else (500, 4000, 32_000, 256_000, 1_000_000)
     return {
         "size": costs.by_size(sizes, moves, repeats),
-        "threads": costs.by_threads(32_000, moves, repeats),
+        "threads": costs.by_threads(32_000, moves // 3, 4 * repeats),
         "potential": costs.by_potential(moves, repeats),
         "kernel": costs.by_kernel(moves, repeats),
         "megabytes": costs.peak_megabytes(sizes[-1]),

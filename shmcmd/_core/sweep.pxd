@@ -41,5 +41,5 @@ cdef class LocalMove(Move):
     cdef int32_t[::1] order, domain_of, starts
     cdef void visit(self, Visit* visit) noexcept nogil
     cdef bint leaves_domain(self, const Visit* visit, const Place* to) noexcept nogil
-    cdef int draw_domains(self) except -1
-    cdef int visit_domains(self, Visit* visits, int n_domains) except -1
+    cdef int draw_domains(self, int threads) except -1
+    cdef int visit_domains(self, Visit* visits, int n_domains, int threads) except -1

@@ -58,6 +58,9 @@ cdef class LocalMove(Move):
     domain's members change. It keeps the work in the cache, and lets threads share a colour.
     """
 
+    def __cinit__(self):
+        self.order = np.empty(0, dtype=np.int32)
+
     cdef void visit(self, Visit* visit) noexcept nogil:
         pass
 
@@ -68,8 +71,11 @@ cdef class LocalMove(Move):
         cdef System system = self.system
         self.parts = system.cells.layout.domains
         cdef int k, n_domains = self.parts[0] * self.parts[1] * self.parts[2]
+        cdef int threads = 1
+        if system.threads > 1 and self.reach * 1.001 < system.cells.layout.clearance:
+            threads = min(system.threads, n_domains // _colours(self))
         if n_domains > 1:
-            self.draw_domains()
+            self.draw_domains(threads)
         cdef Visit* visits = <Visit*>calloc(n_domains, sizeof(Visit))
         if visits == NULL:
             raise MemoryError()
@@ -84,7 +90,7 @@ cdef class LocalMove(Move):
                 visits[k].n = len(system.mobile)
                 visits[k].domain = -1
         try:
-            self.visit_domains(visits, n_domains)
+            self.visit_domains(visits, n_domains, threads)
         finally:
             for k in range(n_domains):  # in this order, whichever thread finished first
                 self.add(&visits[k].tally)
@@ -96,12 +102,13 @@ cdef class LocalMove(Move):
         if SHMCMD_CHECKED:
             system.cells.verify()
 
-    cdef int visit_domains(self, Visit* visits, int n_domains) except -1:
+    cdef int visit_domains(self, Visit* visits, int n_domains, int threads) except -1:
         cdef System system = self.system
         cdef int k, colour, per_colour = n_domains // _colours(self)
-        cdef int threads = 1
-        if system.threads > 1 and self.reach * 1.001 < system.cells.layout.clearance:
-            threads = min(system.threads, per_colour)
+        cdef Py_ssize_t[:, ::1] largest_first
+        if threads > 1:  # so that threads finish a colour together
+            sizes = np.diff(self.starts[:n_domains + 1]).reshape(-1, per_colour)
+            largest_first = np.argsort(-sizes, axis=1)
         with nogil:
             system.file_particles()
             if threads == 1:
@@ -111,17 +118,17 @@ cdef class LocalMove(Move):
                 for colour in range(_colours(self)):
                     for k in prange(per_colour, num_threads=threads, schedule="dynamic"):
                         _visit_with(
-                            self, visits + colour * per_colour + k, system.spaces + threadid()
+                            self, visits + colour * per_colour + largest_first[colour, k],
+                            system.spaces + threadid(),
                         )
         return system.raise_pending()
 
-    cdef int draw_domains(self) except -1:
+    cdef int draw_domains(self, int threads) except -1:
         """Shifts the checkerboard, and sorts the particles by domain, domains by colour."""
         cdef System system = self.system
         cdef int n_domains = self.parts[0] * self.parts[1] * self.parts[2]
         cdef int a, k, cells, shift, part, n = len(system.mobile)
         cdef int colour_stride = n_domains // _colours(self), stride = 1
-        cdef Place place
         cdef Rng rng
         self.open_rng(&rng, 0)
         self.domain_share = np.zeros((3, max(system.cells.layout.cells)), dtype=np.int32)
@@ -139,9 +146,9 @@ cdef class LocalMove(Move):
             self.domain_of = np.empty(n, dtype=np.int32)
         self.starts = np.zeros(n_domains + 2, dtype=np.int32)
         with nogil:
+            for k in prange(n, num_threads=threads):
+                self.domain_of[k] = _domain_at(self, system.xyz + 3 * <Py_ssize_t>system.mobile[k])
             for k in range(n):
-                locate(system.grid, system.xyz + 3 * <Py_ssize_t>system.mobile[k], &place)
-                self.domain_of[k] = _domain(self, &place)
                 self.starts[self.domain_of[k] + 2] += 1
             for k in range(n_domains):
                 self.starts[k + 2] += self.starts[k + 1]
@@ -149,9 +156,6 @@ cdef class LocalMove(Move):
                 self.order[self.starts[self.domain_of[k] + 1]] = system.mobile[k]
                 self.starts[self.domain_of[k] + 1] += 1
         return 0
-
-    def __cinit__(self):
-        self.order = np.empty(0, dtype=np.int32)
 
 
 cdef inline int _colours(LocalMove move) noexcept nogil:
@@ -164,6 +168,12 @@ cdef inline int _domain(LocalMove move, const Place* place) noexcept nogil:
         + move.domain_share[1, place.cell[1]]
         + move.domain_share[2, place.cell[2]]
     )
+
+
+cdef inline int _domain_at(LocalMove move, const double* x) noexcept nogil:
+    cdef Place place
+    locate(move.system.grid, x, &place)
+    return _domain(move, &place)
 
 
 cdef inline void _visit_with(LocalMove move, Visit* visit, Workspace* space) noexcept nogil:
