@@ -11,7 +11,9 @@ LONGEST_SEARCH = 1.5
 BOUNDLESS = 1e18
 _MOST_CELLS_ON_AXIS = 2**28
 _MOST_STORED_CELLS = 2**24
-_PARTICLES_IN_DOMAIN = 3000
+_PARTICLES_IN_DOMAIN = 6000
+# Eight of each colour keep threads busy even if one core is slower than another.
+_DOMAINS_TO_SHARE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +99,11 @@ def _fold(cells: tuple[int, ...], widths: list[float], n: int, reach: float) -> 
 def _domains(cells: tuple[int, ...], n: int) -> tuple[int, ...]:
     """A checkerboard: one domain along an axis, or an even number of them."""
     parts = [1, 1, 1]
-    while n >= 2 * _PARTICLES_IN_DOMAIN * math.prod(parts):
+    while n >= _PARTICLES_IN_DOMAIN:
+        too_full = n >= _PARTICLES_IN_DOMAIN * math.prod(parts)
         more = [max(4, p + 2) for p in parts]
-        fitting = [a for a in range(3) if cells[a] // more[a] >= 3]
-        if not fitting:
+        fitting = [a for a in range(3) if cells[a] // more[a] >= (3 if too_full else 4)]
+        if not fitting or (not too_full and math.prod(parts) >= _DOMAINS_TO_SHARE):
             break
         a = max(fitting, key=lambda a: cells[a] / parts[a])
         parts[a] = more[a]

@@ -156,7 +156,7 @@ def test_domains_keep_the_law(monkeypatch):
         return atoms
 
     whole = sample(rod(), 3000, kT=1.5)
-    monkeypatch.setattr(layout, "_PARTICLES_IN_DOMAIN", 20)
+    monkeypatch.setattr(layout, "_PARTICLES_IN_DOMAIN", 40)
     assert shmcmd.Sampler(rod(), kT=1.5)._particles.system.cells.layout.domains[0] >= 4
     divided = sample(rod(), 3000, kT=1.5, seed=2)
     assert max(deviation(divided[name], whole[name]) for name in ("energy", "pressure")) < 4
