@@ -25,7 +25,7 @@ def measure_sampling(repeats: int, quick: bool) -> dict:
     scale = 0.03 if quick else 1.0
     results: dict = {"settings": {}, "peers": {}}
     for state in STATES:
-        settings = results["settings"][state] = sampling.best_settings(state, 5 * scale)
+        settings = results["settings"][state] = sampling.best_settings(state, 4 * scale)
         for n, seconds in [(500, 3.0)] if quick else [(500, 4.0), (4000, 10.0)]:
             print(f"  {state}, N = {n}", file=sys.stderr)
             rates = sampling.against_peers(state, n, settings, seconds * scale, repeats)

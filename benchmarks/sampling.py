@@ -74,8 +74,13 @@ def race(programs: dict[str, Program], seconds: float, repeats: int) -> Rates:
     return rates
 
 
-def fastest(rates: Rates) -> str:
-    return max(rates, key=lambda name: math.prod(np.median(rates[name][q]) for q in QUANTITIES))
+def fastest(programs: dict[str, Program], seconds: float) -> str:
+    """A short heat is too noisy to decide, so its best three race again for longer."""
+    for repeats, kept in ((1, 3), (3, 1)):
+        rates = race(programs, seconds, repeats)
+        merit = {name: math.prod(np.median(r) for r in rates[name].values()) for name in programs}
+        programs = {name: programs[name] for name in sorted(merit, key=merit.get)[-kept:]}
+    return next(iter(programs))
 
 
 def best_settings(state: str, seconds: float) -> dict:
@@ -85,13 +90,13 @@ def best_settings(state: str, seconds: float) -> dict:
     trials = {skin: dynamics(atoms, state, "CSVR 0.02", skin) for skin in skins}
     skin = min((run(100)[2], skin) for _ in range(3) for skin, run in trials.items())[1]
     programs = {name: dynamics(atoms, state, name, skin) for name in THERMOSTATS}
-    thermostat = fastest(race(programs, seconds, 1))
+    thermostat = fastest(programs, seconds)
     steps = (2.0, 5.0, 15.0) if state == "gas" else (0.05, 0.07, 0.09, 0.11, 0.14)
     programs = {str(step): metropolis(atoms, state, step) for step in steps}
     return {
         "skin": skin,
         "thermostat": thermostat,
-        "step": float(fastest(race(programs, seconds, 1))),
+        "step": float(fastest(programs, seconds)),
     }
 
 

@@ -140,6 +140,7 @@ def test_marginal_modes_are_paired_by_depth():
     assert np.array(sorted(sand.centres.tolist())) == pytest.approx(modes)
 
 
+@pytest.mark.validation
 def test_deposit_joins_three_wells_of_unequal_depth():
     modes, depths = np.array([[0.0, 0, 0], [2, 0, 0], [2, 2, 0]]), np.array([0, 1.0, 0.5])
 

@@ -55,6 +55,7 @@ def test_the_far_test_and_the_tail_of_a_spline_agree_with_the_built_in_potential
     check(found["pressure"], right["pressure"])
 
 
+@pytest.mark.validation
 def test_a_spline_with_swaps_at_constant_pressure_agrees_with_the_built_in_potential():
     epsilon = {("Ar", "Ar"): 1.0, ("Ar", "Kr"): 1.2, ("Kr", "Kr"): 0.4}
     curves = {pair: lambda r, depth=depth: lj(r, depth) for pair, depth in epsilon.items()}
