@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from .far cimport FarField
-from .grid cimport Place, Sums, Workspace, locate, prefetch, read_slot, separation
+from .grid cimport Grid, Place, Sums, Workspace, locate, prefetch, read_slot, separation
 from .isa cimport chosen_isa
 from .pair cimport VECTOR_PADDING, trap_energy
 from .rng cimport exponential, metropolis, normal, uniform
@@ -132,11 +132,15 @@ cdef class ExactMove(LocalMove):
         cdef int lane, other, a, n_moved = 0
         # The same for every path, so that who is cut short says nothing about the path they drew.
         cdef double sight2 = self.sight(self.step * MOST_JITTER) ** 2
+        cdef const Grid* grid = self.system.grid
+        for a in range(3):  # past half the box, `separation` may miss the nearest image
+            if grid.periodic[a] and 4 * sight2 > (grid.cells[a] * grid.width[a]) ** 2:
+                n = 1
         memset(&flight, 0, sizeof(flight))
         for lane in range(n):
-            read_slot(self.system.grid, self.system.grid.slot_of[ids[lane]], starts[lane])
+            read_slot(grid, grid.slot_of[ids[lane]], starts[lane])
             for other in range(lane):
-                if separation(self.system.grid, starts[lane], starts[other], apart) < sight2:
+                if separation(grid, starts[lane], starts[other], apart) < sight2:
                     n = lane
             if n == lane:
                 break
@@ -152,7 +156,7 @@ cdef class ExactMove(LocalMove):
 
         for lane in range(n):
             for other in range(n_moved):
-                if separation(self.system.grid, starts[lane], moved[other], apart) < sight2:
+                if separation(grid, starts[lane], moved[other], apart) < sight2:
                     return lane
             for a in range(3):
                 d[a] = flight.x[a][lane]
@@ -239,7 +243,6 @@ cdef class ExactMove(LocalMove):
         visit.tally.dw += change.w
         visit.tally.largest_du = max(visit.tally.largest_du, fabs(change.u))
         visit.tally.energy_jump2 += min(cost * cost, 25.0)
-        visit.tally.jump2 += length2
         return True
 
     def trajectory(self, int i, momentum):

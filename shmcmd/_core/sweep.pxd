@@ -9,7 +9,7 @@ from .system cimport System
 cdef struct Tally:
     int64_t attempted, accepted, vetoed, confined, bounds_broken, work
     double du, dw, largest_du
-    double energy_jump2, jump2  # sums of (ΔU / kT)², capped, and of squared displacements
+    double energy_jump2  # the sum of (ΔU / kT)², capped
     double probed, probed_error  # how many approximate moves had their error measured, and its sum
 
 

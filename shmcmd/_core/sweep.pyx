@@ -42,7 +42,6 @@ cdef class Move:
         self.tally.bounds_broken += tally.bounds_broken
         self.tally.work += tally.work
         self.tally.energy_jump2 += tally.energy_jump2
-        self.tally.jump2 += tally.jump2
         self.tally.probed += tally.probed
         self.tally.probed_error += tally.probed_error
 

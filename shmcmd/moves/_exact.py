@@ -101,7 +101,7 @@ class _ExactDriver(Driver):
             "jump": self.sigma,
             # Change of energy per unit of work. These guesses serve until there is tuning.
             "leapfrog_merit": 1e-6,
-            "jump_merit": 1e-6 * (0.3 / particles.packing) ** 4 if particles.packing else 1.0,
+            "jump_merit": 1e-6 * min(0.3 / (particles.packing or 0.3), 1.6) ** 4,
         }
         self.refit()
 

@@ -146,6 +146,14 @@ def test_the_surrogate_suits_other_potentials(potential, density, kT):
     assert sample(atoms, 2000, 600, kT=kT)["energy"].ess > 2000 / 20
 
 
+@pytest.mark.parametrize("pbc", [False, True])
+def test_a_cold_cluster_moves_without_tuning(pbc):
+    atoms = fluid(108, 1.05)
+    atoms.set_cell([100] * 3)
+    atoms.pbc = pbc
+    assert sample(atoms, 16, 0, kT=0.1).acceptance["ExactRBSHMC"] > 0.02
+
+
 def test_overlapping_atoms_come_apart():
     atoms = fluid()
     atoms.positions = np.random.default_rng(0).random((108, 3)) @ atoms.cell
