@@ -7,10 +7,9 @@ from typing import Any
 from ._core.sweep import advance
 from ._particles import Particles
 from .moves import Move
-from .moves._base import Driver, take_tally
+from .moves._base import MOVES_PER_ROUND, Driver, take_tally
 from .moves._volume import VolumeDriver
 
-_MOVES_PER_TUNING_ROUND = 400
 _LONGEST_ROUND = 8  # in sweeps, for the moves that try only once in each
 
 
@@ -44,7 +43,7 @@ class Chain:
     def tune(self, sweeps: int) -> None:
         """Rounds end at fixed sweep counts, so it does not matter how tuning is cut into calls."""
         self._switch(tuning=True)
-        round_length = math.ceil(_MOVES_PER_TUNING_ROUND / len(self.particles.mobile))
+        round_length = math.ceil(MOVES_PER_ROUND / len(self.particles.mobile))
         round_length = min(round_length, _LONGEST_ROUND)
         while sweeps > 0:
             length = min(sweeps, round_length - self.tuning_sweeps % round_length)

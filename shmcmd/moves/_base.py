@@ -8,6 +8,9 @@ from typing import Any
 from .._core import sweep
 from .._particles import Particles
 
+# Single-particle moves that one step of tuning learns from.
+MOVES_PER_ROUND = 400
+
 
 @dataclasses.dataclass(frozen=True)
 class Move:

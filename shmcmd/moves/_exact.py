@@ -13,10 +13,9 @@ from .._core.layout import LONGEST_SEARCH
 from .._far_field import choose_near_radius
 from .._geometry import half_box
 from .._particles import Particles
-from ._base import Driver, Move, acceptance, take_tally
+from ._base import MOVES_PER_ROUND, Driver, Move, acceptance, take_tally
 from ._surrogate import fit_surrogate
 
-_MOVES_PER_ROUND = 400
 # Times the root of the number of steps. Samples decorrelate fastest near this share of rejections.
 _LEAPFROG_REJECTION = 0.036
 _METROPOLIS_ACCEPTANCE = 0.35
@@ -77,7 +76,7 @@ class _MetropolisDriver(Driver):
         self.kernel.step = self.move.step or self.tuned["step"]
 
     def tune(self) -> None:
-        tally = take_tally(self.kernel, _MOVES_PER_ROUND)
+        tally = take_tally(self.kernel, MOVES_PER_ROUND)
         if tally and self.move.step is None:
             surplus = 2 * (acceptance(tally) - _METROPOLIS_ACCEPTANCE)
             self.adjust("step", surplus, *_jump_limits(self.particles))
@@ -141,7 +140,7 @@ class _ExactDriver(Driver):
         return sum(1 << k for k in range(8) if (k + 1) * eighths // 8 > k * eighths // 8)
 
     def tune(self) -> None:
-        if tally := take_tally(self.leapfrog, _MOVES_PER_ROUND):
+        if tally := take_tally(self.leapfrog, MOVES_PER_ROUND):
             self._learn("leapfrog_merit", tally, 1.0)
             # Vetoes and domain walls do not depend on how well the leapfrog does.
             passed = tally["accepted"] + tally["vetoed"] + tally["confined"]
@@ -149,7 +148,7 @@ class _ExactDriver(Driver):
             surplus = 4 * (passed / tally["attempted"] - target)
             longest = min(0.2 * self.sigma, self.longest_step)
             self.adjust("step", max(surplus, -0.5), 1e-6 * self.sigma, longest)
-        if tally := take_tally(self.jump, _MOVES_PER_ROUND):
+        if tally := take_tally(self.jump, MOVES_PER_ROUND):
             self._learn("jump_merit", tally, _LONG_JUMP_BONUS if self.in_box else 1.0)
             if not self.in_box:
                 surplus = 2 * (acceptance(tally) - _METROPOLIS_ACCEPTANCE)

@@ -11,7 +11,7 @@ from .._core.published import PublishedMove
 from .._core.split import Pace, SplitMove
 from .._geometry import completed_cell
 from .._particles import Particles
-from ._base import Driver, acceptance, take_tally
+from ._base import MOVES_PER_ROUND, Driver, acceptance, take_tally
 from ._schedule import Schedule, evaluate_dt, evaluate_steps
 
 _ACCEPTANCE = 0.65
@@ -90,7 +90,7 @@ class SplitDriver(Driver):
         self.kernel.probing = self.tuning and self.dt is None and not self.exact
 
     def tune(self) -> None:
-        tally = take_tally(self.kernel, 2 if self.all_particles else 400)
+        tally = take_tally(self.kernel, 2 if self.all_particles else MOVES_PER_ROUND)
         if tally is None or self.dt is not None:
             return
         surplus = (0.5 if self.all_particles else 2) * (acceptance(tally) - _ACCEPTANCE)
