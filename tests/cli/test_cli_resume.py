@@ -27,11 +27,6 @@ LONG = f"{SYSTEM} --equilibrate 300 --sweeps 900 --sample-every 2 {FILES}"
 BRIEF = f"{SYSTEM} --equilibrate 2 --sweeps 6 {FILES}"
 
 
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def ending(line, trajectory="t.dcd"):
     result = untimed(answer(line))
     if trajectory.endswith(".h5"):

@@ -24,11 +24,6 @@ FLUID = f"run --n 64 --density 0.4 --kT 2 {SHORT}"
 SMALL = f"{FLUID} --rc 2.5"
 
 
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def fluid(calc=None, composition=None):
     atoms = shmcmd.lj_fluid(64, 0.4, composition)
     atoms.calc = calc or shmcmd.LennardJones(rc=2.5)

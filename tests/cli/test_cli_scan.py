@@ -1,8 +1,11 @@
 import csv
 import json
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import ase.io
 import matplotlib.image
@@ -15,11 +18,6 @@ from shmcmd.cli import _console
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 SHORT = "--rc 2.2 --equilibrate 10 --sweeps 20 --seed 3"
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def points(scan):
@@ -66,6 +64,20 @@ def test_a_file_on_a_dask_cluster():
             f"--scheduler {cluster.scheduler_address}"
         )
     assert points(found) == by_library(kT=[2, 3], pressure=[0.2, 0.3])
+
+
+@pytest.mark.parametrize("error", [OSError("Timed out"), ValueError("unknown address scheme")])
+def test_an_unreachable_scheduler(error, monkeypatch):
+    client = Mock(side_effect=error)
+    monkeypatch.setitem(sys.modules, "distributed", SimpleNamespace(Client=client))
+    message = refusal(f"scan --n 64 --density 0.1 --kT 2 {SHORT} --csv s.csv --scheduler far")
+    assert f"cannot reach a Dask scheduler at far: {error}" in message
+    assert client.call_args.args == ("far",) and client.call_args.kwargs["timeout"] > 0
+
+
+def test_a_scheduler_without_dask(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "needs Dask" in refusal(f"scan --n 64 --density 0.1 --kT 2 {SHORT} --scheduler far")
 
 
 def test_an_interrupted_scan_reports_what_was_finished(monkeypatch):
