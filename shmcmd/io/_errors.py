@@ -7,6 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def no_such_frame(index: int, count: int) -> ValueError:
+    return ValueError(f"there is no frame {index}: it has {count}, counted from 0")
+
+
 @contextmanager
 def naming(action: str, path: os.PathLike[str]) -> Iterator[None]:
     """Reword errors as "cannot ACTION PATH: cause", keeping their kind and errno."""

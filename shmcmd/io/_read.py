@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._limits import MAX_ATOMS
-from ._errors import reading
-from ._foreign import BINARY_TRAJECTORIES, no_such_frame, read_trajectory, read_with_ase
+from ._binary import BINARY_TRAJECTORIES, read_trajectory
+from ._errors import no_such_frame, reading
+from ._foreign import read_with_ase
 from ._frame import check_geometry
 from ._lammps import data_frames, dump_frames
 from ._molecular import cell_from_parameters, gro_frames, pdb_frames
