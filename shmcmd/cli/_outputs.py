@@ -2,17 +2,14 @@
 
 import os
 from argparse import ArgumentParser
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from .._export import check_output
+from ..io._writer import topology_written
 from ._plot import FORMATS
-from ._values import UsageError, flag
-
-
-def path(text: str) -> Path:
-    return Path(os.path.expanduser(text))
+from ._values import UsageError, flag, path
 
 
 def add_arguments(parser: ArgumentParser) -> Any:
@@ -28,13 +25,11 @@ def add_arguments(parser: ArgumentParser) -> Any:
 
 
 def check(
-    outputs: Mapping[str, Path], replaceable: Iterable[str], inputs: Iterable[str] = ()
+    outputs: Mapping[str, Path], replaceable: Collection[str], inputs: Iterable[Path] = ()
 ) -> None:
     """`outputs` are keyed by their flags. Those in `replaceable` may exist."""
-    users = {Path(file).resolve(): "the input" for file in inputs}
+    _check_distinct(outputs, replaceable, inputs)
     for name, file in outputs.items():
-        if (user := users.setdefault(file.resolve(), flag(name))) != flag(name):
-            raise UsageError(f"{user} and {flag(name)} are the same file, {file}: rename one")
         if name == "plot" and file.suffix[1:].lower() not in FORMATS:
             raise UsageError(f"cannot draw {file}: the extension must be in {', '.join(FORMATS)}")
         check_output(file, overwrite=True)
@@ -46,3 +41,26 @@ def check(
             if name == "checkpoint":
                 mend = f"go on from it with `shmcmd resume`, {mend}"
             raise FileExistsError(f"{file} exists: {mend}")
+
+
+def _check_distinct(
+    outputs: Mapping[str, Path], replaceable: Collection[str], inputs: Iterable[Path]
+) -> None:
+    users = {_identity(file): "the input" for file in inputs}
+    written = {flag(name): file for name, file in outputs.items()}
+    if "trajectory" in outputs and (topology := topology_written(outputs["trajectory"])):
+        only_shared = "trajectory" not in replaceable and _identity(topology) in users
+        if not only_shared:
+            written["the topology of --trajectory"] = topology
+    for writer, file in written.items():
+        if (user := users.setdefault(_identity(file), writer)) != writer:
+            raise UsageError(f"{user} and {writer} are the same file, {file}: rename one")
+
+
+def _identity(file: Path) -> Path | tuple[int, int]:
+    """Alike for all names of one file, hard links included."""
+    try:
+        status = file.stat()
+    except OSError:
+        return file.resolve()
+    return status.st_dev, status.st_ino

@@ -20,12 +20,12 @@ def add_run_arguments(parser: ArgumentParser) -> None:
     _system.add_arguments(parser)
     _sampling.add_arguments(parser)
     add = _add_shared_arguments(parser, "write frames: dcd, xtc, xyz, pdb, lammpstrj and more")
-    add("--checkpoint", type=_outputs.path, metavar="FILE", help="save the run for `shmcmd resume`")
+    add("--checkpoint", type=_values.path, metavar="FILE", help="save the run for `shmcmd resume`")
 
 
 def add_resume_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("checkpoint", type=_outputs.path, metavar="CHECKPOINT", help="it is kept up to date")
+    add("checkpoint", type=_values.path, metavar="CHECKPOINT", help="it is kept up to date")
     add("--sweeps", type=at_least(0), metavar="N", help="a new total for production")
     every = "for a checkpoint of Sampler.save (default: as its samples are spaced)"
     add("--sample-every", type=at_least(0), metavar="N", help=every)
@@ -35,7 +35,7 @@ def add_resume_arguments(parser: ArgumentParser) -> None:
 def _add_shared_arguments(parser: ArgumentParser, trajectory: str) -> Any:
     parser.add_argument("--threads", type=at_least(1), help="they do not change the chain")
     add = _outputs.add_arguments(parser).add_argument
-    add("--trajectory", type=_outputs.path, metavar="FILE", help=trajectory)
+    add("--trajectory", type=_values.path, metavar="FILE", help=trajectory)
     add("--every", type=at_least(1), metavar="N", help=f"sweeps a frame (default {DEFAULT_EVERY})")
     add("--unwrapped", action="store_true", default=None, help="do not fold frames into the cell")
     period = f"between checkpoints (default {DEFAULT_CHECKPOINT_SECONDS:g})"

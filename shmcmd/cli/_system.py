@@ -2,6 +2,7 @@
 
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
 from typing import Any
 
 from ase import Atoms
@@ -9,6 +10,7 @@ from ase import Atoms
 from .. import potentials
 from .._builders import dyson_gas, lj_fluid
 from ..io import read, read_table
+from ..io._read import files_read
 from . import _values
 from ._values import UsageError, flag, given, refuse
 
@@ -83,9 +85,12 @@ def on_a_line(args: Namespace) -> bool:
     return potential_name(args) in ("dyson", "smooth")
 
 
-def input_files(args: Namespace) -> list[str]:
-    tables = {} if potential_name(args) else _table_files(args.potential)
-    return [*filter(None, [args.file]), *([tables] if isinstance(tables, str) else tables.values())]
+def input_files(args: Namespace) -> list[Path]:
+    files = files_read(_values.path(args.file), args.format) if args.file else []
+    if potential_name(args) is None:
+        tables = _table_files(args.potential)
+        files += map(_values.path, [tables] if isinstance(tables, str) else tables.values())
+    return files
 
 
 def build(args: Namespace) -> Atoms:

@@ -1,8 +1,10 @@
 """The values of flags, from their text. A flag that was not given is None."""
 
 import math
+import os
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,10 @@ def refuse(args: Namespace, names: Iterable[str], circumstance: str) -> None:
 def plain(name: str) -> str:
     """A name without its case and punctuation."""
     return "".join(filter(str.isalnum, name.lower()))
+
+
+def path(text: str) -> Path:
+    return Path(os.path.expanduser(text))
 
 
 def number(text: str) -> float:

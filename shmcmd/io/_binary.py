@@ -10,24 +10,28 @@ from typing import Any
 import numpy as np
 
 from .._limits import MAX_ATOMS
-from ._encode import NM_PER_ANGSTROM
+from ._encode import NM_PER_ANGSTROM, TOPOLOGY_SUFFIX
 from ._errors import no_such_frame
 from ._foreign import clean_copy, explained
 from ._molecular import cell_from_parameters, pdb_frames
 from ._species import Labelled
-from ._text import Warn, open_lines
+from ._text import Warn, open_lines, uncompressed_name
 
 BINARY_TRAJECTORIES = "dcd", "xtc", "trr", "nc", "h5"
 _Frame = tuple[np.ndarray, np.ndarray | None, list[str] | None]  # positions, cell, names
 
 
-def read_trajectory(path: Path, name: Path, format: str, index: int, warn: Warn) -> Labelled:
+def topology_beside(path: Path) -> Path:
+    return path.with_name(uncompressed_name(path).stem + TOPOLOGY_SUFFIX)
+
+
+def read_trajectory(path: Path, format: str, index: int, warn: Warn) -> Labelled:
     with clean_copy(path, f"frames.{format}", warn) as copy, explained(format):
         count, frame = _dcd(copy, index) if format == "dcd" else _with_mdtraj(copy, format, index)
     if frame is None:
         raise no_such_frame(index, count)
     positions, cell, names = frame
-    topology = path.with_name(name.stem + ".top.pdb")
+    topology = topology_beside(path)
     if names is None and topology.exists():
         try:
             with open_lines(topology, warn) as lines:

@@ -21,6 +21,7 @@ from ._frame import Frame
 
 NM_PER_ANGSTROM = 0.1
 GRO_BOX_ORDER = [0, 4, 8, 1, 2, 3, 5, 6, 7]
+TOPOLOGY_SUFFIX = ".top.pdb"
 _DCD_HEADER = 276
 _DCD_TITLE = slice(100, 260)
 

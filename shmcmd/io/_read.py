@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._limits import MAX_ATOMS
-from ._binary import BINARY_TRAJECTORIES, read_trajectory
+from ._binary import BINARY_TRAJECTORIES, read_trajectory, topology_beside
 from ._errors import no_such_frame, reading
 from ._foreign import read_with_ase
 from ._frame import check_geometry
 from ._lammps import data_frames, dump_frames
 from ._molecular import cell_from_parameters, gro_frames, pdb_frames
 from ._species import Frames, Labelled, Species, with_symbols
-from ._text import COMPRESSED_SUFFIXES, Lines, encoding_of, first_bytes, open_lines
+from ._text import Lines, encoding_of, first_bytes, open_lines, uncompressed_name
 from ._xyz import nist_frames, xyz_frames
 
 _READERS: dict[str, Callable[[Lines], Frames]] = {
@@ -71,13 +71,13 @@ def read(
     with reading(path) as (file, warn):
         if not first_bytes(file).strip():
             raise ValueError("it is empty")
-        name = Path(file.stem if file.suffix.lower() in COMPRESSED_SUFFIXES else file.name)
+        name = uncompressed_name(file)
         format = format.lower() if format else _recognise(file, name)
         if format in _READERS:
             with open_lines(file, warn) as lines:
                 structure = _select(_READERS[format](lines), index)
         elif format in BINARY_TRAJECTORIES:
-            structure = read_trajectory(file, name, format, index, warn)
+            structure = read_trajectory(file, format, index, warn)
         else:
             structure = read_with_ase(file, name, format, index, warn)
         if not 0 < len(structure.atoms) <= MAX_ATOMS:
@@ -90,6 +90,14 @@ def read(
             atoms.pbc = False
         check_geometry(atoms)
     return atoms
+
+
+def files_read(path: Path, format: str | None) -> list[Path]:
+    """The file, and the topology beside it if `read` takes the species from that."""
+    format = (format or uncompressed_name(path).suffix[1:]).lower()
+    if format in BINARY_TRAJECTORIES and format != "h5" and topology_beside(path).exists():
+        return [path, topology_beside(path)]
+    return [path]
 
 
 def _recognise(path: Path, name: Path) -> str | None:

@@ -19,7 +19,7 @@ import numpy as np
 from .._limits import MAX_ATOMS
 
 Warn = Callable[[str], None]
-COMPRESSED_SUFFIXES = ".gz", ".bz2", ".xz"
+_COMPRESSED_SUFFIXES = ".gz", ".bz2", ".xz"
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -40,6 +40,10 @@ _LONGEST_LINE = 1 << 24
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
 _D_EXPONENT = re.compile(r"(?<![\w.])([0-9]+\.?[0-9]*|\.[0-9]+)[dD](?=[+-]?[0-9]+(?![\w.]))")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
+
+
+def uncompressed_name(path: Path) -> Path:
+    return Path(path.stem if path.suffix.lower() in _COMPRESSED_SUFFIXES else path.name)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 from ase import Atoms
 
 from ._append import sync
-from ._encode import FORMATS, Encoder
+from ._encode import FORMATS, TOPOLOGY_SUFFIX, Encoder
 from ._errors import naming
 from ._frame import Frame, snapshot
 from ._stores import HDF5Store, StreamStore
@@ -127,7 +127,7 @@ class TrajectoryWriter:
         self._store = None
         self._name = Path(path)
         self._path = self._name.expanduser().absolute()
-        self._topology_path = self._path.with_suffix(".top.pdb")
+        self._topology_path = self._path.with_suffix(TOPOLOGY_SUFFIX)
         self._extension = self._path.suffix[1:].lower()
         if self._extension not in FORMATS:
             raise ValueError(f"the extension must be one of {', '.join(FORMATS)}")
@@ -194,6 +194,12 @@ class TrajectoryWriter:
             os.replace(draft, self._topology_path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def topology_written(path: Path) -> Path | None:
+    """The second file that a writer of `path` makes, if its format needs one."""
+    format = FORMATS.get(path.suffix[1:].lower())
+    return path.with_suffix(TOPOLOGY_SUFFIX) if format and not format.has_topology else None
 
 
 def _reach(frame: Frame) -> float:

@@ -1,6 +1,7 @@
 """The command line against the same work done through the library."""
 
 import csv
+import gzip
 import json
 import os
 from pathlib import Path
@@ -243,9 +244,41 @@ def test_files_are_overwritten_only_on_request(name):
     assert Path(name).read_bytes() != b"precious"
 
 
-def test_the_input_is_never_overwritten():
-    ase.io.write("start.xyz", shmcmd.lj_fluid(64, 0.2))
-    assert "same file" in refusal("run start.xyz --kT 1 --trajectory ./start.xyz --overwrite")
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "start.xyz --trajectory ./start.xyz",
+        "~/start.xyz --trajectory start.xyz",
+        "start.xyz --trajectory hard-link.xyz",
+        "start.xyz --potential Ar=~/u.txt --csv u.txt",
+        "start.top.pdb --trajectory start.xtc",
+        "start.dcd --species Ar=Kr --trajectory start.xtc",
+        "start.dcd.gz --csv start.top.pdb",
+        "start.bin --format DCD --trajectory start.xtc",
+    ],
+)
+def test_no_input_is_ever_overwritten(flags, monkeypatch):
+    monkeypatch.setenv("HOME", os.getcwd())
+    for name in "start.xyz", "start.dcd":
+        with shmcmd.TrajectoryWriter(name, fluid()) as writer:
+            writer()
+    os.link("start.xyz", "hard-link.xyz")
+    Path("start.bin").write_bytes(Path("start.dcd").read_bytes())
+    Path("start.dcd.gz").write_bytes(gzip.compress(Path("start.dcd").read_bytes()))
+    Path("u.txt").write_text("".join(f"{r} {r**-6}\n" for r in np.linspace(0.8, 2.5, 50)))
+    assert "same file" in refusal(f"run {flags} --kT 2 --rc 2 {SHORT} --overwrite")
+
+
+def test_a_topology_may_be_shared_with_an_input_but_not_with_an_output():
+    line = f"--kT 2 --rc 2 {SHORT}"
+    answer(f"{SMALL} --trajectory t.dcd")
+    topology = Path("t.top.pdb").read_bytes()
+    answer(f"run t.dcd {line} --trajectory t.xtc")
+    answer(f"run t.dcd {line} --trajectory t.pdb --overwrite")
+    assert Path("t.top.pdb").read_bytes() == topology
+    answer(f"run t.pdb {line} --trajectory t.xtc --overwrite")
+    assert Path("t.top.pdb").read_bytes() != topology
+    assert "same file" in refusal(f"{SMALL} --trajectory u.dcd --checkpoint u.top.pdb")
 
 
 def test_energy_agrees_with_ase():
