@@ -5,9 +5,10 @@ from typing import Any
 
 from .. import _checkpoint
 from .._sampler import Sampler
+from ..io._stores import remove_if_frameless
 from . import _console, _outputs, _plot, _sampling, _system, _values
 from ._job import DEFAULT_CHECKPOINT_SECONDS, DEFAULT_EVERY, REPORTS, Job
-from ._runner import Runner, remove_if_frameless
+from ._runner import Runner
 from ._signals import Signals
 from ._values import UsageError, at_least, given, refuse
 

@@ -2,11 +2,9 @@
 
 import contextlib
 import importlib
-import mmap
 import os
 import shlex
 import time
-from pathlib import Path
 
 from .. import _checkpoint
 from .._sampler import Sampler
@@ -64,9 +62,7 @@ class Runner:
             if job.mark is not None:
                 self.writer = TrajectoryWriter._resume(path, atoms, job.mark)
             else:
-                rehearsal = TrajectoryWriter.__new__(TrajectoryWriter)
-                rehearsal._describe(path, atoms, job.wrap)
-                rehearsal._missing_topology("trajectory" in job.replaceable)
+                TrajectoryWriter._rehearse(path, atoms, "trajectory" in job.replaceable, job.wrap)
         for path in job.files.values():
             _checkpoint.remove_leftovers(path)
 
@@ -140,19 +136,3 @@ class Runner:
             _checkpoint.write(job.files["checkpoint"], state, "checkpoint" in job.replaceable)
             self.saved_sweeps = self.sweeps
         self.saved_at = time.monotonic()
-
-
-def remove_if_frameless(trajectory: Path) -> None:
-    """Clears away the file of a job that was killed just as it had made it."""
-    if not trajectory.is_file():
-        return
-    if trajectory.stat().st_size:
-        if trajectory.suffix.lower() != ".h5":
-            return
-        with (
-            open(trajectory, "rb") as file,
-            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
-        ):
-            if data.find(b"coordinates") >= 0:
-                return
-    trajectory.unlink()

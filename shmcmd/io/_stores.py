@@ -15,6 +15,8 @@ from ._append import DIFFERENT, SHORTER, AppendFile, Extent, sync, write_at
 from ._encode import NM_PER_ANGSTROM, Encoder, Format
 from ._frame import Frame
 
+_TITLE_START = "Written by shmcmd, run "
+
 
 class StreamStore:
     def __init__(self, path: Path, mode: str, format: Format, encoder: Encoder) -> None:
@@ -49,7 +51,7 @@ class HDF5Store:
         self._draft_path = path.with_name(path.name + ".draft")
         self._encoder = encoder
         self._periodic = periodic
-        self._title = f"Written by shmcmd, run {secrets.token_hex(8)}"
+        self._title = _TITLE_START + secrets.token_hex(8)
         self._row_bytes = 12 * (len(encoder.symbols) + 2)
         self._frames = 0
         self._intact = True
@@ -87,7 +89,7 @@ class HDF5Store:
         extent = Extent(mark["frames"], mark["size"], mark["crc"])
         self._title = mark["title"]
         self._intact = False
-        if not self._has_title():
+        if not _contains(self._path, self._title):
             raise ValueError(DIFFERENT)
         if self._journal_path.exists():
             self._journal = AppendFile(self._journal_path, "r+")
@@ -124,14 +126,6 @@ class HDF5Store:
     def _require_intact(self) -> None:
         if not self._intact:
             raise OSError("an earlier frame was interrupted; resume from the last checkpoint")
-
-    def _has_title(self) -> bool:
-        """Whether this is our file, told without trusting its index."""
-        with open(self._path, "rb") as file:
-            if not os.fstat(file.fileno()).st_size:
-                return False
-            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-                return data.find(self._title.encode()) >= 0
 
     def _create(self, path: Path) -> None:
         from mdtraj.formats import HDF5TrajectoryFile
@@ -190,3 +184,21 @@ class HDF5Store:
         journal = AppendFile(self._journal_path, "r+")
         journal.extent = draft.extent
         return journal
+
+
+def remove_if_frameless(path: Path) -> None:
+    """Clear away the file of a writer that was killed just as it had made it."""
+    if not path.is_file():
+        return
+    our_hdf5 = path.suffix.lower() == ".h5" and _contains(path, _TITLE_START)
+    if not path.stat().st_size or (our_hdf5 and not _contains(path, "coordinates")):
+        path.unlink()
+
+
+def _contains(path: Path, text: str) -> bool:
+    """Search the bytes, because a kill may have ruined the HDF5 index."""
+    with open(path, "rb") as file:
+        if not os.fstat(file.fileno()).st_size:
+            return False
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            return data.find(text.encode()) >= 0

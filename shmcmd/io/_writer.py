@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 from ase import Atoms
 
+from .._checks import flag
 from ._append import sync
 from ._encode import FORMATS, TOPOLOGY_SUFFIX, Encoder
 from ._errors import naming
@@ -40,11 +41,9 @@ class TrajectoryWriter:
         overwrite: bool = False,
         wrap: bool = True,
     ) -> None:
-        for name, flag in ("overwrite", overwrite), ("wrap", wrap):
-            if not isinstance(flag, bool | np.bool_):
-                raise TypeError(f"{name} must be True or False, not {flag!r}")
+        overwrite, wrap = flag("overwrite", overwrite), flag("wrap", wrap)
         with naming("write", Path(path)):
-            self._describe(path, atoms, bool(wrap))
+            self._describe(path, atoms, wrap)
             existed = os.path.lexists(self._path)
             if existed and not overwrite:
                 raise FileExistsError(errno.EEXIST, "it exists; choose another name or overwrite")
@@ -87,6 +86,14 @@ class TrajectoryWriter:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    @classmethod
+    def _rehearse(cls, path: Path, atoms: Atoms, overwrite: bool, wrap: bool) -> None:
+        """Raise what a writer would about the format, the atoms or the topology; make no file."""
+        self = cls.__new__(cls)
+        with naming("write", path):
+            self._describe(path, atoms, wrap)
+            self._missing_topology(overwrite)
 
     def _mark(self) -> dict[str, Any]:
         """Put all frames on the disk and describe them, as JSON data for `_resume`."""

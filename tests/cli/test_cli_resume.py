@@ -133,6 +133,17 @@ def test_a_failure_at_each_checkpoint(trajectory, monkeypatch):
     assert successes > 5
 
 
+def test_only_the_jobs_own_frameless_trajectory_is_cleared_away():
+    tables = pytest.importorskip("tables")
+    answer(f"{BRIEF} --trajectory t.h5")
+    state = _checkpoint.read("c.npz")
+    _checkpoint.write("c.npz", {**state, "job": {**state["job"], "mark": None}})
+    assert "t.h5 exists" in refusal("resume c.npz")
+    with tables.open_file("t.h5", "w") as stranger:
+        stranger.create_array("/", "results", np.arange(3))
+    assert "t.h5 exists" in refusal("resume c.npz")
+
+
 def test_a_signal_inside_a_write_waits_for_its_end(monkeypatch):
     expected, write = ending(BRIEF), shmcmd.TrajectoryWriter.write
     clear()
