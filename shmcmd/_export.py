@@ -2,9 +2,13 @@
 
 import contextlib
 import csv
+import glob
 import io
+import math
 import os
 import secrets
+import shutil
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -56,9 +60,11 @@ def replacing(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise OSError(f"{path} is not an ordinary file: name one")
-    partial = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.partial")
+    partial = target.with_name(f"{_draft_prefix(target)}.{secrets.token_hex(4)}.partial")
     try:
         with open(partial, "xb") as file:
+            with contextlib.suppress(OSError):  # there may be no older file
+                shutil.copymode(target, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -67,9 +73,28 @@ def replacing(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:
         partial.unlink(missing_ok=True)
-    with contextlib.suppress(OSError):  # not every system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
+    sync_folder(target.parent)
+
+
+def remove_leftovers(path: PathLike, older_than: float = -math.inf) -> None:
+    """Removes the drafts of `path` that killed processes left over that many seconds ago."""
+    target = Path(path).resolve()
+    pattern = f"{glob.escape(_draft_prefix(target))}.{'[0-9a-f]' * 8}.partial"
+    for draft in target.parent.glob(pattern):
+        with contextlib.suppress(OSError):
+            if time.time() - draft.stat().st_mtime > older_than:
+                draft.unlink()
+
+
+def _draft_prefix(target: Path) -> str:
+    """Leaves room for the draft's ending within the 255 bytes that a name may have."""
+    return "." + os.fsencode(target.name)[:200].decode(errors="ignore")
+
+
+def sync_folder(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # not every system can open or sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            os.fsync(descriptor)
         finally:
-            os.close(folder)
+            os.close(descriptor)

@@ -301,6 +301,18 @@ def test_only_abandoned_drafts_are_removed(path, saved):
     assert set(os.listdir(path.parent)) == {path.name, names[1], fresh}
 
 
+def test_a_long_name_outside_ascii(tmp_path):
+    path = tmp_path / f"{'é' * 125}.npz"
+    Sampler(fluid(), kT=1, seed=3).save(path)
+    assert Sampler.load(path).seed == 3 and os.listdir(tmp_path) == [path.name]
+
+
+def test_a_save_keeps_the_permissions(path, saved):
+    path.chmod(0o640)
+    Sampler.load(path).save(path)
+    assert path.stat().st_mode & 0o777 == 0o640
+
+
 def test_another_kind_of_file_is_not_replaced(path):
     np.savez(path, results=[1.0])
     with pytest.raises(FileExistsError, match="is no checkpoint"):

@@ -1,6 +1,6 @@
 """The checkpoint format, which docs/checkpoints.md describes."""
 
-from ._file import blaming, read, remove_leftovers, write
+from ._file import blaming, read, write
 from ._objects import describe_atoms, describe_settings, restore_atoms, restore_settings
 
 __all__ = [
@@ -8,7 +8,6 @@ __all__ = [
     "describe_atoms",
     "describe_settings",
     "read",
-    "remove_leftovers",
     "restore_atoms",
     "restore_settings",
     "write",

@@ -1,19 +1,16 @@
 """A tree of JSON values and arrays, in one .npz file without pickle."""
 
 import contextlib
-import glob
 import json
 import math
 import os
-import time
 import zipfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._export import PathLike, replacing
+from .._export import PathLike, remove_leftovers, replacing
 from .._version import __version__
 
 FORMAT = "shmcmd-checkpoint"
@@ -45,15 +42,6 @@ def write(path: PathLike, state: dict[str, Any], overwrite: bool = False) -> Non
     text = json.dumps(header, default=set_aside).encode()
     with replacing(path, overwrite=True) as file:
         np.savez(file, **{_HEADER: np.frombuffer(text, np.uint8), **arrays})
-
-
-def remove_leftovers(path: PathLike, older_than: float = -math.inf) -> None:
-    """Removes the drafts of `path` that killed processes left, and that many seconds ago."""
-    target = Path(path).resolve()
-    for draft in target.parent.glob(f".{glob.escape(target.name[:200])}.{'[0-9a-f]' * 8}.partial"):
-        with contextlib.suppress(OSError):
-            if time.time() - draft.stat().st_mtime > older_than:
-                draft.unlink()
 
 
 def read(path: PathLike) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import shlex
 import time
 
 from .. import _checkpoint
+from .._export import remove_leftovers
 from .._sampler import Sampler
 from ..io import TrajectoryWriter
 from . import _console
@@ -64,7 +65,7 @@ class Runner:
             else:
                 TrajectoryWriter._rehearse(path, atoms, "trajectory" in job.replaceable, job.wrap)
         for path in job.files.values():
-            _checkpoint.remove_leftovers(path)
+            remove_leftovers(path)
 
     def _start(self) -> None:
         """The checkpoint comes first, so that there is never a trajectory without one."""

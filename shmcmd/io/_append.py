@@ -8,6 +8,8 @@ from io import FileIO
 from pathlib import Path
 from typing import NamedTuple
 
+from .._export import sync_folder
+
 Counters = tuple[tuple[int, struct.Struct], ...]
 DIFFERENT = "it is not the trajectory that the checkpoint was saved with"
 SHORTER = "it is shorter than when the checkpoint was saved"
@@ -23,12 +25,7 @@ def sync(path: Path) -> None:
     """Put a file, and its entry in the folder, on the disk."""
     with open(path, "r+b") as file:
         os.fsync(file.fileno())
-    with suppress(OSError):  # not every system can open or sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    sync_folder(path.parent)
 
 
 def write_at(file: FileIO, offset: int, data: bytes | bytearray) -> None:
