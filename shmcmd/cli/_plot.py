@@ -9,6 +9,7 @@ from .._export import replacing
 from .._result import Result
 from .._statistics import Estimate
 from ..replicas import Point, Scan
+from ..replicas._results import state_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +77,8 @@ def curves(scan: Scan) -> "Figure":
     x = max(values, key=lambda name: len(values[name]))
     lines: dict[str, list[Point]] = {}
     for point in sorted(points, key=lambda point: point.state[x]):
-        lines.setdefault(_label(point.state, without=x), []).append(point)
+        others = {name: value for name, value in point.state.items() if name != x}
+        lines.setdefault(state_label(others), []).append(point)
     first = points[0].chains[0]
     held = "pressure" if "pressure" in values else "density"
     names = [name for name in first._rows() if name not in ("energy", held)]
@@ -100,11 +102,7 @@ def curves(scan: Scan) -> "Figure":
         for point in points:
             if point.result is not None:
                 curve = point.result.rdf[a, b]
-                axes.plot(curve.r, curve.g, label=_label(point.state))
+                axes.plot(curve.r, curve.g, label=state_label(point.state))
         axes.set(xlabel="r", ylabel=f"g(r), {a}–{b}")
         axes.legend(fontsize="small")
     return picture
-
-
-def _label(state: dict[str, float], without: str = "") -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in state.items() if name != without)

@@ -19,6 +19,7 @@ from ._plan import (
     Progress,
     State,
     Values,
+    advance,
     checked_progress,
     child_seed,
     quiet_result,
@@ -26,8 +27,6 @@ from ._plan import (
 )
 from ._pooling import doubts, pool
 from ._results import FailedChainWarning, Point, Scan, warn_about
-
-_MOVES_BETWEEN_STOPS = 50_000
 
 
 def scan(
@@ -152,15 +151,9 @@ def _run_chain(
 ) -> tuple[Result, Atoms] | None:
     plan: Plan = pickle.loads(packed)
     sampler = plan.sampler(state, seed)
-    stretch = 1 + _MOVES_BETWEEN_STOPS // len(plan.atoms)
-    for done in range(0, plan.equilibrate, stretch):
-        if stop.is_set():
-            return None
-        sampler.equilibrate(min(stretch, plan.equilibrate - done))
-    for _ in sampler.irun(plan.sweeps, plan.sample_every, interval=stretch):
-        if stop.is_set():
-            return None
-    return quiet_result(sampler), sampler.atoms
+    advance(stop, sampler, plan.equilibrate, every=0)
+    advance(stop, sampler, plan.sweeps, plan.sample_every)
+    return None if stop.is_set() else (quiet_result(sampler), sampler.atoms)
 
 
 def _point(state: State, outcomes: list[Outcome], seed: int) -> Point:

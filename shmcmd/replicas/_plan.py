@@ -1,8 +1,9 @@
-"""The state points to visit, and the sampler for each."""
+"""The state points to visit, and how the sampler for each is made and run."""
 
 import dataclasses
 import itertools
 import math
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ Values = float | Iterable[float] | None
 Progress = Callable[[int, int], object]
 State = dict[str, float]
 MAX_CHAINS = 100_000
+_MOVES_BETWEEN_STOPS = 50_000
 
 
 @dataclasses.dataclass
@@ -102,6 +104,18 @@ def checked_progress(progress: Progress | None) -> Progress:
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of (done, total), not {progress!r}")
     return progress or (lambda done, total: None)
+
+
+def advance(stop: threading.Event, sampler: Sampler, sweeps: int, every: int) -> None:
+    """Tunes if `every` is 0, and else samples. Returns early once `stop` is set."""
+    stretch = 1 + _MOVES_BETWEEN_STOPS // len(sampler.atoms)
+    for done in range(0, sweeps, stretch):
+        if stop.is_set():
+            return
+        if every:
+            list(sampler.irun(min(stretch, sweeps - done), every, interval=stretch))
+        else:
+            sampler.equilibrate(min(stretch, sweeps - done))
 
 
 def quiet_result(sampler: Sampler) -> Result:

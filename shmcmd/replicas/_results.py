@@ -32,7 +32,7 @@ class Point:
     errors: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        lines = [_label(self.state), *([] if self.result is None else [str(self.result)])]
+        lines = [state_label(self.state), *([] if self.result is None else [str(self.result)])]
         return "\n".join([*lines, *(f"failed: {error}" for error in self.errors)])
 
     def _rows(self) -> dict[str, Estimate]:
@@ -63,7 +63,7 @@ class Scan(Sequence[Point]):
     def curve(self, x: str, y: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """x, y and the error of y at the points that have a result, as plt.errorbar takes them.
 
-        x is imposed or else measured; y is measured.
+        x is taken from the points' `state` if it is there, and else measured; y is measured.
         """
         table = []
         for point in self:
@@ -99,7 +99,9 @@ class Scan(Sequence[Point]):
         if any(point.result is not None and not point.result.exact for point in self):
             lines.append("APPROXIMATE sampling: averages are biased")
         for point in self.failed:
-            lines += [f"failed at {_label(point.state)}: {x}" for x in dict.fromkeys(point.errors)]
+            lines += [
+                f"failed at {state_label(point.state)}: {x}" for x in dict.fromkeys(point.errors)
+            ]
         return "\n".join(lines)
 
     def to_dict(self, series: bool = False) -> dict[str, Any]:
@@ -154,7 +156,7 @@ class Tempering(Scan):
         return super().to_dict(series) | swaps
 
 
-def _label(state: dict[str, float]) -> str:
+def state_label(state: dict[str, float]) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in state.items())
 
 
@@ -163,7 +165,7 @@ def warn_about(
 ) -> None:
     for category, text in dict.fromkeys(raised):
         try:
-            warning = category(f"at {_label(state)}: {text}")
+            warning = category(f"at {state_label(state)}: {text}")
         except TypeError:  # a class of the user's, with other arguments
-            warning = UserWarning(f"at {_label(state)}: {category.__name__}: {text}")
+            warning = UserWarning(f"at {state_label(state)}: {category.__name__}: {text}")
         warnings.warn(warning, stacklevel=stacklevel + 1)

@@ -20,12 +20,20 @@ from .._statistics import ShortRunWarning
 from ..moves import Move
 from ..observables import Observable
 from ._executors import checked_executor, describe, pack, run_tasks
-from ._plan import Plan, Progress, State, checked_progress, child_seed, quiet_result, state_points
-from ._results import Point, Tempering, _label, warn_about
+from ._plan import (
+    Plan,
+    Progress,
+    State,
+    advance,
+    checked_progress,
+    child_seed,
+    quiet_result,
+    state_points,
+)
+from ._results import Point, Tempering, state_label, warn_about
 
 # Between swaps. With fewer, threads spend their time waiting for the interpreter.
 _MOVES_WORTH_A_THREAD = 2_000
-_MOVES_BETWEEN_STOPS = 50_000
 _ENOUGH_ROUND_TRIPS = 10
 
 
@@ -129,7 +137,7 @@ class _Rung:
         return quiet_result(self.sampler)
 
     def failure(self, error: str) -> RuntimeError:
-        return RuntimeError(f"tempering stopped at {_label(self.state)}: {error}")
+        return RuntimeError(f"tempering stopped at {state_label(self.state)}: {error}")
 
 
 class _Ladder:
@@ -176,16 +184,8 @@ def _swap_configurations(a: Sampler, b: Sampler) -> None:
         sampler._publish()
 
 
-def _advance(stop: threading.Event, sampler: Sampler, sweeps: int, every: int) -> float:
-    """Tunes if `every` is 0, and else samples. Returns the exact U + PV."""
-    stretch = 1 + _MOVES_BETWEEN_STOPS // len(sampler.atoms)
-    for done in range(0, sweeps, stretch):
-        if stop.is_set():
-            break
-        if every:
-            list(sampler.irun(min(stretch, sweeps - done), every, interval=stretch))
-        else:
-            sampler.equilibrate(min(stretch, sweeps - done))
+def _enthalpy(sampler: Sampler) -> float:
+    """The exact U + PV."""
     work = sampler._pressure * sampler._particles.volume if sampler._pressure else 0.0
     return sampler._energy() + work
 
@@ -193,13 +193,14 @@ def _advance(stop: threading.Event, sampler: Sampler, sweeps: int, every: int) -
 def _advance_here(
     rungs: list[_Rung], sweeps: int, every: int, threads: Executor | None, stop: threading.Event
 ) -> None:
-    def advance(rung: _Rung) -> None:
+    def advance_rung(rung: _Rung) -> None:
         try:
-            rung.enthalpy = _advance(stop, rung.sampler, sweeps, every)
+            advance(stop, rung.sampler, sweeps, every)
+            rung.enthalpy = _enthalpy(rung.sampler)
         except Exception as error:
             raise rung.failure(describe(error)) from error
 
-    list((map if threads is None else threads.map)(advance, rungs))
+    list((map if threads is None else threads.map)(advance_rung, rungs))
 
 
 def _advance_on(executor: Executor, rungs: list[_Rung], sweeps: int, every: int) -> None:
@@ -218,4 +219,5 @@ def _advance_packed(
     stop: threading.Event, packed: bytes, sweeps: int, every: int
 ) -> tuple[Sampler, float]:
     sampler = pickle.loads(packed)
-    return sampler, _advance(stop, sampler, sweeps, every)
+    advance(stop, sampler, sweeps, every)
+    return sampler, _enthalpy(sampler)
