@@ -19,7 +19,7 @@ _USERS_FUNCTION = {"kind": "function"}
 
 def describe_atoms(atoms: Atoms) -> dict[str, Any]:
     arrays = {name: x.copy() for name, x in atoms.arrays.items() if not x.dtype.hasobject}
-    info = {k: _plain(x) for k, x in atoms.info.items() if _is_plain_item(k, x)}
+    info = {k: _copied(x) for k, x in atoms.info.items() if _is_plain_item(k, x)}
     if lost := [*(atoms.arrays.keys() - arrays), *(atoms.info.keys() - info)]:
         warnings.warn(f"a checkpoint holds only plain data, so not {lost} of atoms", stacklevel=4)
     return {
@@ -46,7 +46,7 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, str | int | float | None)
 
 
-def _plain(value: Any) -> Any:
+def _copied(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray | dict | list) else value
 
 

@@ -35,14 +35,14 @@ def attached() -> Iterator[None]:
             stream.reconfigure(errors="shmcmd-spell")
     given = set()
 
-    def show(message: Warning | str, *_: object, **__: object) -> None:
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in given:
             given.add(str(message))
             tell(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = show
+        warnings.showwarning = show_warning
         yield
     _write(sys.stdout, "", OSError)  # argparse leaves its help in the buffer
 

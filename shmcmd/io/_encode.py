@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from ase.cell import Cell
 
+from ._append import Counters
 from ._frame import Frame
 
 NM_PER_ANGSTROM = 0.1
@@ -46,7 +47,7 @@ def _scratch(room: int = 0) -> Iterator[Path]:
             raise OSError(error.errno, cause) from None
 
 
-def _whole(complete: bool) -> None:
+def _require_whole(complete: bool) -> None:
     if not complete:
         raise OSError("a frame was cut short")
 
@@ -82,7 +83,8 @@ class Encoder:
             with DCDTrajectoryFile(str(path), "w") as file:
                 file.write(frame.positions[None].astype(np.float32), *frame.lengths_and_angles())
             data = path.read_bytes()
-            _whole(len(data) == _DCD_HEADER + 56 * frame.periodic + 12 * len(self.symbols) + 24)
+            frame_size = 56 * frame.periodic + 12 * len(self.symbols) + 24
+            _require_whole(len(data) == _DCD_HEADER + frame_size)
         header = bytearray(data[:_DCD_HEADER])
         header[_DCD_TITLE] = b"Written by shmcmd".ljust(160)  # in place of the time of day
         return bytes(header), data[_DCD_HEADER:]
@@ -103,9 +105,9 @@ class Encoder:
         with _scratch(self._room) as path:
             data = self._gromacs(XTCTrajectoryFile, path, frame, index)
             if len(self.symbols) <= 9:  # stored uncompressed
-                _whole(len(data) == 56 + 12 * len(self.symbols))
+                _require_whole(len(data) == 56 + 12 * len(self.symbols))
             else:
-                _whole(len(data) == 92 + (int.from_bytes(data[88:92], "big") + 3) // 4 * 4)
+                _require_whole(len(data) == 92 + (int.from_bytes(data[88:92], "big") + 3) // 4 * 4)
         return b"", data
 
     def trr(self, frame: Frame, index: int) -> tuple[bytes, bytes]:
@@ -113,7 +115,7 @@ class Encoder:
 
         with _scratch(self._room) as path:
             data = self._gromacs(TRRTrajectoryFile, path, frame, index)
-            _whole(len(data) == 120 + 12 * len(self.symbols))
+            _require_whole(len(data) == 120 + 12 * len(self.symbols))
         return b"", data
 
     def nc(self, frame: Frame, index: int) -> tuple[bytes, bytes]:
@@ -124,7 +126,7 @@ class Encoder:
             with NetCDFTrajectoryFile(str(path), "w") as file:
                 file.write(coordinates, np.array([index], np.float32), *frame.lengths_and_angles())
             data = path.read_bytes()
-            _whole(data.endswith(coordinates.astype(">f4").tobytes()))
+            _require_whole(data.endswith(coordinates.astype(">f4").tobytes()))
         record = 48 * frame.periodic + 4 + coordinates.nbytes
         header = bytearray(data[:-record])
         title = header.find(b"CREATED at")  # the time of day and the host's name
@@ -203,7 +205,7 @@ class Format:
     largest: float = 1e30  # coordinate or box edge that fits
     has_topology: bool = False
     upright: bool = True
-    counters: tuple[tuple[int, struct.Struct], ...] = ()  # where the header counts frames
+    counters: Counters = ()  # where the header counts frames
     needs: str | None = None
 
 
