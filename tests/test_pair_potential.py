@@ -88,6 +88,7 @@ def test_finds_the_scales_of_lennard_jones_in_any_units(unit, half_box):
         (lambda r: r**-12, "half-box", 0.12),
         (lambda r: np.exp(-r * r), "half-box", 0.0),
         (lambda r: erf(r) / r, 2.0, 1e-3),
+        (lambda r: (1 - np.exp(-r * r)) / (2 * r * r), 2.0, 1e-3),  # all rounding near zero
         (lambda r: (1 - r) ** 2.5, 1.0, 1e-3),
         (lambda r: -np.log(r), 2.0, 1e-3),
         (lambda r: -1 / r, 2.0, 1e-3),
@@ -105,6 +106,34 @@ def test_stated_accuracy_holds(u, rc, start):
     assert potential.accuracy <= 1e-7
     assert np.isfinite(model.pair(np.geomspace(1e-30, model.cutoff, 1000))).all()
     assert 0 < model.sigma[0, 0] <= model.cutoff
+
+
+@pytest.mark.parametrize(
+    ("u", "rc"),
+    [
+        (lambda r: r**-12, 50.0),
+        (lambda r: r**-12, 1e5),
+        (lj, 1e9),
+        (lambda r: np.exp(-10 * r) / r, 10.0),
+        (lambda r: 1e-4 * np.exp(-r) / r, 1e6),
+        (lambda r: r**-12 - 1e-7 * r**-6, 30.0),
+    ],
+)
+def test_a_long_cutoff_or_a_faint_well_leaves_the_core_alone(u, rc):
+    r = np.linspace(0.4, 2.0, 100)
+    energy = PairPotential(u, rc, "cut")._model(fluid()).pair(r)[0]
+    np.testing.assert_allclose(energy, u(r), rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("metres", [1e-9, 1e-6])
+def test_half_box_refuses_a_spline_in_the_wrong_unit_of_length(metres):
+    atoms = lj_fluid(100, 0.8 / metres**3)
+    potential = Yukawa(1e-21 * metres, 1 / metres, rc="half-box")
+    with pytest.raises(ValueError, match="give rc as a length"):
+        potential.get_potential_energy(atoms)
+    potential.set(rc=2.4 * metres)
+    reduced = Yukawa(rc=2.4).get_potential_energy(lj_fluid(100, 0.8))
+    assert potential.get_potential_energy(atoms) / 1e-21 == pytest.approx(reduced, rel=1e-6)
 
 
 def test_tolerance_sets_the_accuracy_of_energy_and_force():

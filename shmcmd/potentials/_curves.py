@@ -8,8 +8,11 @@ import numpy as np
 
 Function = Callable[[np.ndarray], Any]
 
+INNERMOST = 2.0**-13  # in units of sigma: closer distances are not tabulated
 _SCAN_STEPS = 64  # per doubling of r
 _CEILING = 1e12  # in units of epsilon: higher energies give way to a wall
+# In the user's units: epsilon may come from a faint well or a far tail, and be far below kT.
+_LOWEST_CEILING = 1e6
 _SLOWEST_TAIL = 3.05  # the exponent below which a tail counts as divergent
 
 
@@ -62,7 +65,8 @@ class Curve:
         """Finds the scales of u below `rc`, which may be infinite."""
         rc = min(rc, self.end)
         if rc < math.inf:
-            return self._shape(max(self.start, rc * 2.0**-24), rc, fallback=rc / 3)[0]
+            low = min(rc * 2.0**-24, 2.0**-10)  # an enormous rc must not hide the core
+            return self._shape(max(self.start, low), rc, fallback=rc / 3)[0]
         for unit in (1.0, 2.0**-32):  # molecular units, then metres
             shape, found = self._shape(unit * 2.0**-20, unit * 2.0**20, fallback=unit, wide=True)
             if found:
@@ -104,14 +108,23 @@ class Curve:
             epsilon = abs(here) or 1.0
             core_radius, core_slope = (0.0 if flat else sigma), (here - inner) / (1e-6 * sigma)
 
-        start = max(r[0], sigma * 2.0**-13)
-        too_high = _last((u > _CEILING * epsilon) & (r < sigma), default=-1)
+        # A sigma that was guessed from a long cutoff does not say how close atoms come.
+        start = max(r[0], INNERMOST * (sigma if found else min(sigma, 1.0)))
+        ceiling = max(_CEILING * epsilon, _LOWEST_CEILING)
+        too_high = _last((u > ceiling) & (r < sigma), default=-1)
         if too_high >= 0:
             start = max(start, r[too_high])
-        elif first > 0 and start == r[0]:
-            self._check_finite(scan, scanned)
-        scales = map(float, (sigma, epsilon, core_radius, core_slope, start))
-        return Shape(*scales, walled=not flat or too_high >= 0), bool(found)  # type: ignore
+        elif first > 0 and start == r[0] and u.max() <= _CEILING * epsilon:
+            self._check_finite(scan, scanned)  # u turns non-finite where atoms can go
+        shape = Shape(
+            sigma=float(sigma),
+            epsilon=float(epsilon),
+            core_radius=float(core_radius),
+            core_slope=float(core_slope),
+            start=float(start),
+            walled=not flat or too_high >= 0,
+        )
+        return shape, bool(found)
 
     def _well(self, r: np.ndarray, u: np.ndarray) -> tuple[float, float, float] | None:
         """Where u crosses zero, where its minimum lies and how deep that is."""

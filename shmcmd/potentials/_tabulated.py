@@ -9,7 +9,7 @@ from ase import Atoms
 from .._checks import positive
 from .._core.pair import PairFunction
 from ._base import Potential
-from ._curves import Curve, Table
+from ._curves import INNERMOST, Curve, Table
 from ._model import Model
 from ._species import BySpecies, Pair, arithmetic, by_pair, for_pair
 from ._spline import Spline, cubics, fit, knot_index, knots, moved
@@ -49,6 +49,8 @@ class Tabulated(Potential):
                 f"the cutoff, {rc[rc > ends][0]:g}, is beyond the end of the potential's table, "
                 f"{ends[rc > ends][0]:g}: give a shorter rc"
             )
+        if self._follows_box:
+            _check_resolves_atoms(table.gather("sigma").max(), atoms, rc.max())
         tail_energy, tail_pressure = np.zeros((2, *rc.shape))
         if truncation == "tail":
             check_tail_has_volume(atoms)
@@ -64,6 +66,16 @@ class Tabulated(Potential):
             core_slope=table.gather("core_slope"),
             tail_energy=tail_energy,
             tail_pressure=tail_pressure,
+        )
+
+
+def _check_resolves_atoms(sigma: float, atoms: Atoms, half_box: float) -> None:
+    """Without a cutoff to go by, the spline may have been laid out in the wrong unit of length."""
+    spacing = 2 * half_box / len(atoms) ** (1 / atoms.pbc.sum())
+    if sigma * INNERMOST > spacing / 16:
+        raise ValueError(
+            f"the potential was splined for distances near {sigma:.3g}, but the atoms are about "
+            f"{spacing:.3g} apart: give rc as a length instead of {HALF_BOX!r}, or check the units"
         )
 
 
@@ -105,10 +117,9 @@ class _JointTable:
     def tails(self, rc: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pairs = zip(self._splines, rc.ravel(), strict=True)
         energy = 2 * math.pi * np.reshape([s.integral_beyond(r) for s, r in pairs], rc.shape)
+        at_cutoff = self._at(self._rows, rc)[0].reshape(rc.shape)
         # The pressure's integral of r³ u′, by parts.
-        return energy, energy + 2 / 3 * math.pi * rc**3 * self._at(self._rows, rc)[0].reshape(
-            rc.shape
-        )
+        return energy, energy + 2 / 3 * math.pi * rc**3 * at_cutoff
 
 
 def longest_cutoff(rc: Any, pair: Pair | None) -> float:
