@@ -230,6 +230,22 @@ def test_ready_made(make, u):
     np.testing.assert_allclose(atoms.get_stress(), calculate_numerical_stress(atoms, 1e-6), 0, 1e-5)
 
 
+@pytest.mark.parametrize("rc", [3.0, "half-box"])
+@pytest.mark.parametrize("wavenumber", [5, 6, 7, 8])
+def test_an_oscillating_tail_is_right_or_reported(wavenumber, rc):
+    def falling_as(power):
+        return PairPotential(lambda r: r**-15 + np.cos(wavenumber * r) / r**power, rc, "tail")
+
+    with pytest.raises(ValueError, match="converge"):
+        falling_as(3)
+    with pytest.warns(UserWarning, match="oscillates"):
+        falling_as(4)
+    model = falling_as(6)._model(fluid())
+    waves = quad(lambda r: r**-4, model.cutoff, np.inf, weight="cos", wvar=wavenumber)[0]
+    expected = 2 * np.pi * (waves + model.cutoff**-12 / 12)
+    assert model.tail_energy[0, 0] == pytest.approx(expected, abs=1e-5)
+
+
 def through_json(state):
     text = json.dumps(state, default=lambda array: {"array": array.tolist()}, allow_nan=False)
     return json.loads(text, object_hook=lambda x: np.array(x["array"]) if "array" in x else x)

@@ -14,6 +14,8 @@ _CEILING = 1e12  # in units of epsilon: higher energies give way to a wall
 # In the user's units: epsilon may come from a faint well or a far tail, and be far below kT.
 _LOWEST_CEILING = 1e6
 _SLOWEST_TAIL = 3.05  # the exponent below which a tail counts as divergent
+_TAIL_DOUBLINGS = 40
+_TAIL_EDGES = 2.0 ** np.linspace(0, _TAIL_DOUBLINGS, 16 * _TAIL_DOUBLINGS + 1)
 
 
 class Shape(NamedTuple):
@@ -147,26 +149,35 @@ class Curve:
 
     def integral_beyond(self, rc: float) -> float:
         """∫ r² u dr from rc to infinity."""
-        doublings = self._integrals(rc * 2.0 ** np.linspace(0, 40, 40 * 16 + 1))
-        doublings = doublings.reshape(40, 16).sum(axis=1)
-        negligible = np.abs(doublings) <= 1e-15 * np.cumsum(np.abs(doublings))
+        terms = self._terms(rc * _TAIL_EDGES).reshape(_TAIL_DOUBLINGS, -1)
+        # Convergence is judged on |u|: the sum of an oscillating u can be small by chance.
+        doublings, sizes = terms.sum(axis=1), np.abs(terms).sum(axis=1)
+        negligible = sizes <= 1e-15 * np.cumsum(sizes)
         if negligible.any():
             total = doublings[: np.argmax(negligible)].sum()
         else:  # a power law, whose doublings form a geometric series
             with np.errstate(all="ignore"):
-                ratio = doublings[-1] / doublings[-2]
-            converges = abs(ratio) < 2 ** (3 - _SLOWEST_TAIL)
+                ratio = (sizes[-1] / sizes[-17]) ** (1 / 16)
+            converges = ratio < 2 ** (3 - _SLOWEST_TAIL)
             total = doublings.sum() + doublings[-1] * ratio / (1 - ratio) if converges else math.nan
         if not math.isfinite(total):
             raise self._divergent()
         return float(total)
 
-    def _integrals(self, edges: np.ndarray) -> np.ndarray:
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        half_widths = 0.5 * np.diff(edges)
-        r = edges[:-1, None] + half_widths[:, None] * (nodes + 1)
+    def tail_error(self, rc: float) -> float:
+        """The error of `integral_beyond`, as the disagreement of two quadratures."""
+        one, other = (self._terms(rc * _TAIL_EDGES, order).sum(axis=1) for order in (12, 11))
         with np.errstate(all="ignore"):
-            return (r * r * self.raw(r)) @ weights * half_widths
+            gaps = one - other
+        return math.hypot(*gaps[np.isfinite(gaps)])
+
+    def _terms(self, edges: np.ndarray, order: int = 12) -> np.ndarray:
+        """Of the Gauss–Legendre sum for ∫ r² u dr, with a row for each interval."""
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        half_widths = 0.5 * np.diff(edges)[:, None]
+        r = edges[:-1, None] + half_widths * (nodes + 1)
+        with np.errstate(all="ignore"):
+            return r * r * self.raw(r) * weights * half_widths
 
     def _divergent(self) -> ValueError:
         return ValueError(
@@ -188,13 +199,17 @@ class Table(Curve):
     def integral_beyond(self, rc: float) -> float:
         """Past its end, the table goes on as the power law through its last two points."""
         r, u = self._r, self._u
-        inside = float(self._integrals(np.append(rc, r[r > rc])).sum())
+        inside = float(self._terms(np.append(rc, r[r > rc])).sum())
         if abs(u[-1]) <= 1e-12 * np.median(np.abs(u)):
             return inside
         if not u[-2] / u[-1] > (r[-1] / r[-2]) ** _SLOWEST_TAIL:
             raise self._divergent()
         exponent = math.log(u[-2] / u[-1]) / math.log(r[-1] / r[-2])
         return inside + float(u[-1] * r[-1] ** 3 / (exponent - 3))
+
+    def tail_error(self, rc: float) -> float:
+        """The quadrature is exact between the points."""
+        return 0.0
 
 
 def _usable_points(name: str, table: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ._curves import Curve
+from ._curves import Curve, Shape
 from ._state import storable
 
 _OCTAVE_BITS = range(6, 13)
@@ -17,6 +17,7 @@ _FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True)).T
 _PROBES = np.array([0.105, 0.37, 0.5, 0.63, 0.895])  # the error peaks at three of these
 _JUMP = 1e-3  # an error that no number of knots brings below this marks a discontinuity
 _WALL = 1e6
+_ROUGH_TAIL = 1e-4  # in units of epsilon · sigma³: an error of ∫ r² u dr that is worth a warning
 _OPEN_RANGE = 2.0**13  # in units of sigma, where the cutoff follows the box
 
 
@@ -133,13 +134,19 @@ def fit(curve: Curve, rc: float, tolerance: float, with_tail: bool) -> Spline:
             break
     _report_miss(curve.name, errors.max(), tolerance, math.sqrt(left[errors.max(axis=1).argmax()]))
 
+    beyond = None
+    if with_tail:
+        beyond = curve.integral_beyond(end)
+        # A cutoff that follows the box may come as close as a few sigma.
+        _report_rough_tail(curve, shape, rc if rc < math.inf else 3 * shape.sigma)
+
     rows = moved(rows, edges[:-1] - left)
     return Spline(
         rows=np.vstack([_innermost_row(rows[0], first, bits, shape.walled, shape.epsilon), rows]),
         first_knot=first - 1,
         octave_bits=bits,
         end=float(end),
-        beyond=curve.integral_beyond(end) if with_tail else None,
+        beyond=beyond,
         error=float(errors.max()),
         sigma=shape.sigma,
         epsilon=shape.epsilon,
@@ -162,6 +169,16 @@ def _innermost_row(
     else:
         row = [value, slope, 0.0, 0.0]
     return moved(np.array([row]), np.array([own - joint]))
+
+
+def _report_rough_tail(curve: Curve, shape: Shape, rc: float) -> None:
+    error = curve.tail_error(rc)
+    if error > _ROUGH_TAIL * shape.epsilon * shape.sigma**3:
+        warnings.warn(
+            f"∫ r² u dr over the tail of {curve.name} is known to about {error:.1g} only, because "
+            "it oscillates or jumps there: damp it, or use another truncation than 'tail'",
+            stacklevel=2,
+        )
 
 
 def _report_miss(name: str, error: float, tolerance: float, r: float) -> None:
