@@ -13,6 +13,7 @@ from .._statistics import Estimate, estimate
 from ._base import Context, Findings, Observable, need_volume, ratio
 
 _INSERTION_STREAM = 1 << 17
+_LARGEST_WEIGHT = 1e290  # leaves room for the sum over samples
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,13 +59,19 @@ class ChemicalPotential(Observable):
         particles, model = context.particles, context.particles.model
         system, volume = particles.system, particles.volume
         tails = 2 * model.tail_energy @ np.bincount(model.types) + model.tail_energy.diagonal()
-        weights = [
+        without_tails = [
             insertion_weight(system, species, self.insertions or system.n, _INSERTION_STREAM)
-            * math.exp(-tail / volume / system.kT)
-            for species, tail in enumerate(tails)
+            for species in range(len(tails))
         ]
-        # At constant pressure an insertion counts in proportion to the volume.
-        return volume * np.array([1.0, *weights])
+        with np.errstate(over="ignore", invalid="ignore"):
+            # At constant pressure an insertion counts in proportion to the volume.
+            weights = volume * np.append(1.0, without_tails * np.exp(-tails / volume / system.kT))
+        if not weights.max() < _LARGEST_WEIGHT:
+            raise ValueError(
+                f"exp(−ΔU/kT) of an insertion overflows at kT = {system.kT:g}: "
+                "check the units of the temperature, or leave out ChemicalPotential"
+            )
+        return weights
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
         species, kT = context.particles.model.species, context.particles.system.kT

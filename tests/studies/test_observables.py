@@ -166,6 +166,13 @@ def test_widom_insertion_that_never_succeeds_says_so():
     assert result.to_dict()["chemical_potential"]["mean"] is None
 
 
+@pytest.mark.parametrize(("kT", "truncation"), [(1e-3, "cut"), (1e-5, "tail")])
+def test_widom_insertion_that_overflows_names_the_cause(kT, truncation):
+    atoms = fluid(32, 0.05, LennardJones(truncation=truncation))
+    with pytest.raises(ValueError, match="insertion overflows"):
+        sample(atoms, 5, 0, kT=kT, observables=ChemicalPotential(insertions=1000))
+
+
 @pytest.mark.parametrize("system", ["fluid", "mixture", "cluster"])
 def test_configurational_temperature_is_the_temperature(system):
     if system == "fluid":
