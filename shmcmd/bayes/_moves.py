@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import count, finite, positive
+from .._checks import count, finite, flag, positive
 from .._core.bayes_chain import Transition
 from .._core.bayes_proposals import Leapfrog, UserProposal
 from .._core.bayes_terms import Term
@@ -41,6 +41,11 @@ class Dynamics:
         """The potential taken whole, the one taken in batches, and the size of a batch."""
         return target._bare().total, Term(), 0
 
+    @property
+    def _conserves_energy(self) -> bool:
+        """Whether a sound path keeps its energy, so that a large change marks a blow-up."""
+        return True
+
     def _integrator(self, target: Target, dimension: int) -> Leapfrog:
         mass = per_coordinate("mass", self.mass, dimension)
         return Leapfrog(*self._forces(target), self.dt, self.steps, self.jitter, mass, target.beta)
@@ -48,9 +53,23 @@ class Dynamics:
     def _transition(self, target: Target, dimension: int, rng: np.random.Generator) -> Transition:
         integrator = self._integrator(target, dimension)
         if self.exact:
-            return Transition(integrator, target._bare().total, Term(), target.beta, True, False)
-        splitting, unbatched = target._splitting(), not self._forces(target)[2]
-        return Transition(integrator, splitting.rest, splitting.u1, target.beta, False, unbatched)
+            return Transition(
+                integrator,
+                tested=target._bare().total,
+                untested=Term(),
+                beta=target.beta,
+                full_test=True,
+                conserves_energy=False,
+            )
+        splitting = target._splitting()
+        return Transition(
+            integrator,
+            tested=splitting.rest,
+            untested=splitting.u1,
+            beta=target.beta,
+            full_test=False,
+            conserves_energy=self._conserves_energy,
+        )
 
 
 @dataclass(frozen=True)
@@ -75,8 +94,7 @@ class SHMC(Dynamics):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.full_test, bool | np.bool_):
-            raise TypeError(f"full_test must be True or False, not {self.full_test!r}")
+        flag("full_test", self.full_test)
 
     @property
     def exact(self) -> bool:
@@ -99,6 +117,10 @@ class RBSHMC(SHMC):
     def __post_init__(self) -> None:
         super().__post_init__()
         count("batch_size", self.batch_size)
+
+    @property
+    def _conserves_energy(self) -> bool:
+        return False
 
     def _forces(self, target: Target) -> tuple[Term, Term, int]:
         whole, batched, _ = target._splitting()
@@ -130,5 +152,10 @@ class SplitMC:
 
         splitting = target._splitting()
         return Transition(
-            UserProposal(propose), splitting.rest, splitting.u1, target.beta, False, False
+            UserProposal(propose),
+            tested=splitting.rest,
+            untested=splitting.u1,
+            beta=target.beta,
+            full_test=False,
+            conserves_energy=False,
         )

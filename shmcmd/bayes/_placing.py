@@ -78,13 +78,18 @@ def deposit_sand(
 
     centres = np.zeros((hills, len(x)))
     sand, divergences = Sand(x[None], 0.0, width), 0
-    unbatched = not move._forces(target)[2]
     with np.errstate(all="ignore"):
         for n in range(hills):
             filled = target.with_sand(sand)
-            integrator, u1 = move._integrator(filled, len(x)), filled._splitting().u1
-            untested = Transition(integrator, Term(), u1, beta, False, unbatched)
-            divergences += untested.run(x, 0, centres[n : n + 1], key, 2**63 + n)[1]
+            trial = Transition(
+                move._integrator(filled, len(x)),
+                tested=Term(),
+                untested=filled._splitting().u1,
+                beta=beta,
+                full_test=False,
+                conserves_energy=move._conserves_energy,
+            )
+            divergences += trial.run(x, 0, centres[n : n + 1], key, 2**63 + n)[1]
             sand = Sand(centres[: n + 1], height / beta, width)
         if divergences > 0.9 * hills:
             raise ValueError(f"{divergences} of {hills} trial moves diverged: take a smaller dt")
