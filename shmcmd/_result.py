@@ -49,17 +49,13 @@ class Result(Mapping[str, Estimate]):
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{name}={value}' for name, value in self.items())})"
 
-    def _per_atom(self) -> dict[str, Estimate]:
-        if "energy" not in self:
-            return {}
-        energy, n = self["energy"], self.n_atoms
-        scaled = Estimate(energy.mean / n, energy.error / n, energy.ess, energy.series / n)
-        return {"energy_per_atom": scaled}
-
     def _rows(self) -> dict[str, Estimate]:
-        names = ["energy", *self._per_atom(), *self]
-        rows = {**self, **self._per_atom()}
-        return {name: rows[name] for name in names if name in rows}
+        """The estimates, with the energy per atom after the energy."""
+        if "energy" not in self:
+            return dict(self)
+        energy, n = self["energy"], self.n_atoms
+        per_atom = Estimate(energy.mean / n, energy.error / n, energy.ess, energy.series / n)
+        return {"energy": energy, "energy_per_atom": per_atom, **self}
 
     def __str__(self) -> str:
         density = "open system"
@@ -95,8 +91,7 @@ class Result(Mapping[str, Estimate]):
             plain[name] = {"mean": _finite(x.mean), "error": _finite(x.error), "ess": x.ess}
             if series:
                 plain[name]["series"] = x.series.tolist()
-        for field in dataclasses.fields(self)[2:]:
-            plain[field.name] = getattr(self, field.name)
+        plain |= {name: getattr(self, name) for name in _RUN_FIELDS}
         plain["acceptance"], plain["notes"] = dict(self.acceptance), list(self.notes)
         if self.rdf:
             plain["rdf"] = {
@@ -143,9 +138,10 @@ class Result(Mapping[str, Estimate]):
             warnings.warn(doubt, stacklevel=stacklevel + 1)
 
 
+_RUN_FIELDS = [f.name for f in dataclasses.fields(Result) if f.name not in ("_estimates", "rdf")]
+# An observable of such a name would clash with a column of the record or a key of `to_dict`.
 RESERVED_NAMES = frozenset(
-    {"energy", "energy_noise", "energy_per_atom", "pressure", "density"}
-    | {field.name for field in dataclasses.fields(Result)} - {"rdf"}
+    {"energy", "energy_noise", "energy_per_atom", "pressure", "density", *_RUN_FIELDS}
 )
 
 
