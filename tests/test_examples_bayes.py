@@ -1,18 +1,7 @@
 """The quick modes of the examples on targets in R^d."""
 
-import json
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
-
-
-def run_example(name, out):
-    script = Path(__file__).parents[1] / "examples" / f"{name}.py"
-    subprocess.run([sys.executable, script, "--quick", "--out", out], check=True)
-    assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-    return json.loads((out / f"{name}.json").read_text())
+from example_runs import run_example
 
 
 def test_double_well(tmp_path):

@@ -1,19 +1,9 @@
 """The quick modes of the examples that repeat the paper's experiments on particles."""
 
-import json
 import math
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
-
-
-def run_example(name, out):
-    script = Path(__file__).parents[1] / "examples" / f"{name}.py"
-    subprocess.run([sys.executable, script, "--quick", "--out", out], check=True)
-    assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-    return json.loads((out / f"{name}.json").read_text())
+from example_runs import run_example
 
 
 def standard_errors_above(a, b):
