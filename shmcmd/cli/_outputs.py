@@ -2,7 +2,7 @@
 
 import os
 from argparse import ArgumentParser
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +25,10 @@ def add_arguments(parser: ArgumentParser) -> Any:
 
 
 def check(
-    outputs: Mapping[str, Path], replaceable: Collection[str], inputs: Iterable[Path] = ()
+    outputs: Mapping[str, Path], replaceable: Collection[str], inputs: Sequence[Path] = ()
 ) -> None:
     """`outputs` are keyed by their flags. Those in `replaceable` may exist."""
-    _check_distinct(outputs, replaceable, inputs)
+    _check_distinct(outputs, inputs)
     for name, file in outputs.items():
         if name == "plot" and file.suffix[1:].lower() not in FORMATS:
             raise UsageError(f"cannot draw {file}: the extension must be in {', '.join(FORMATS)}")
@@ -43,18 +43,24 @@ def check(
             raise FileExistsError(f"{file} exists: {mend}")
 
 
-def _check_distinct(
-    outputs: Mapping[str, Path], replaceable: Collection[str], inputs: Iterable[Path]
-) -> None:
+def _check_distinct(outputs: Mapping[str, Path], inputs: Sequence[Path]) -> None:
     users = {_identity(file): "the input" for file in inputs}
     written = {flag(name): file for name, file in outputs.items()}
-    if "trajectory" in outputs and (topology := topology_written(outputs["trajectory"])):
-        only_shared = "trajectory" not in replaceable and _identity(topology) in users
-        if not only_shared:
-            written["the topology of --trajectory"] = topology
+    if (topology := _topology(outputs)) and not shares_topology(outputs, inputs):
+        written["the topology of --trajectory"] = topology
     for writer, file in written.items():
         if (user := users.setdefault(_identity(file), writer)) != writer:
             raise UsageError(f"{user} and {writer} are the same file, {file}: rename one")
+
+
+def shares_topology(outputs: Mapping[str, Path], inputs: Sequence[Path]) -> bool:
+    """Whether the topology that --trajectory needs is one of the inputs."""
+    topology = _topology(outputs)
+    return topology is not None and _identity(topology) in map(_identity, inputs)
+
+
+def _topology(outputs: Mapping[str, Path]) -> Path | None:
+    return topology_written(outputs["trajectory"]) if "trajectory" in outputs else None
 
 
 def _identity(file: Path) -> Path | tuple[int, int]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import _checkpoint
 from .._sampler import Sampler
+from ..io import TrajectoryWriter
 from ..io._stores import remove_if_frameless
 from . import _console, _outputs, _plot, _sampling, _system, _values
 from ._job import DEFAULT_CHECKPOINT_SECONDS, DEFAULT_EVERY, REPORTS, Job
@@ -50,7 +51,8 @@ def run(args: Namespace, signals: Signals) -> None:
     job = Job(args.equilibrate, args.sweeps, args.sample_every)
     _apply_output_flags(args, job)
     moves, observables = _sampling.chosen_moves(args), _sampling.chosen_observables(args)
-    _outputs.check(job.files, job.replaceable, _system.input_files(args))
+    inputs = _system.input_files(args)
+    _outputs.check(job.files, job.replaceable, inputs)
     sampler = Sampler(
         _system.build(args),
         **_sampling.temperature(args),
@@ -60,6 +62,8 @@ def run(args: Namespace, signals: Signals) -> None:
         seed=args.seed,
         threads=args.threads or 1,
     )
+    if "trajectory" in job.replaceable and _outputs.shares_topology(job.files, inputs):
+        _replace_trajectory_alone(job, sampler)
     Runner(sampler, job, signals, resumed=False).run(args.quiet)
     _report(sampler, job, args.json)
 
@@ -93,6 +97,20 @@ def resume(args: Namespace, signals: Signals) -> None:
         _console.tell(f"all {job.sweeps} sweeps are done; a larger --sweeps extends the job")
     Runner(sampler, job, signals, resumed=True).run(args.quiet)
     _report(sampler, job, args.json)
+
+
+def _replace_trajectory_alone(job: Job, sampler: Sampler) -> None:
+    """Makes way for the new trajectory, whose topology is an input and must stay as it is."""
+    path = job.files["trajectory"]
+    try:
+        TrajectoryWriter._rehearse(path, sampler.atoms, overwrite=False, wrap=job.wrap)
+    except FileExistsError:
+        raise UsageError(
+            "the input's topology and that of --trajectory are the same file, but their atoms "
+            f"differ: rename {path}"
+        ) from None
+    path.unlink(missing_ok=True)
+    job.replaceable.remove("trajectory")
 
 
 def _spacing(args: Namespace, record: dict[str, Any]) -> int:

@@ -251,10 +251,9 @@ def test_files_are_overwritten_only_on_request(name):
         "~/start.xyz --trajectory start.xyz",
         "start.xyz --trajectory hard-link.xyz",
         "start.xyz --potential Ar=~/u.txt --csv u.txt",
-        "start.top.pdb --trajectory start.xtc",
         "start.dcd --species Ar=Kr --trajectory start.xtc",
         "start.dcd.gz --csv start.top.pdb",
-        "start.bin --format DCD --trajectory start.xtc",
+        "start.bin --format DCD --species Ar=Kr --trajectory start.xtc",
     ],
 )
 def test_no_input_is_ever_overwritten(flags, monkeypatch):
@@ -274,6 +273,10 @@ def test_a_topology_may_be_shared_with_an_input_but_not_with_an_output():
     answer(f"{SMALL} --trajectory t.dcd")
     topology = Path("t.top.pdb").read_bytes()
     answer(f"run t.dcd {line} --trajectory t.xtc")
+    frames = Path("t.xtc").read_bytes()
+    answer(f"run t.dcd {line} --kT 3 --trajectory t.xtc --overwrite")
+    assert Path("t.xtc").read_bytes() != frames
+    answer(f"run t.top.pdb {line} --trajectory t.xtc --overwrite")
     answer(f"run t.dcd {line} --trajectory t.pdb --overwrite")
     assert Path("t.top.pdb").read_bytes() == topology
     answer(f"run t.pdb {line} --trajectory t.xtc --overwrite")
