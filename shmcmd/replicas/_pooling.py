@@ -27,7 +27,7 @@ def pool(results: Sequence[Result], seed: int) -> Result:
     notes = dict.fromkeys(note for result in results for note in result.notes)
     return dataclasses.replace(
         first,
-        _estimates={name: _pool_estimates([x[name] for x in results]) for name in first},
+        _estimates={name: _pool_quantity(name, results) for name in first},
         rdf=rdf,
         acceptance={
             name: float(np.mean([x.acceptance[name] for x in results if name in x.acceptance]))
@@ -51,6 +51,36 @@ def _mean_and_error(means: ArrayLike, errors: ArrayLike) -> tuple[np.ndarray, np
     stated = np.hypot.reduce(errors, axis=0) / len(means)
     scatter = offsets.std(axis=0, ddof=1) / math.sqrt(len(means))
     return means[0] + offsets.mean(axis=0), np.maximum(stated, scatter)
+
+
+def _pool_quantity(name: str, results: Sequence[Result]) -> Estimate:
+    parts = [result[name] for result in results]
+    if name.startswith("chemical_potential"):
+        parts = _about_common_weight(parts, results[0].kT)
+    return _pool_estimates(parts)
+
+
+def _about_common_weight(parts: list[Estimate], kT: float) -> list[Estimate]:
+    """Chemical potentials as linear functions of their chains' insertion weights.
+
+    The mean of these is -kT ln of the mean weight. That of the logarithms themselves has a bias,
+    which more chains would not shrink.
+    """
+    lowest = min(part.mean for part in parts)
+    if math.isinf(lowest):  # no insertion has succeeded
+        return parts
+    weights = np.exp([(lowest - part.mean) / kT for part in parts])
+    common = lowest - kT * math.log(weights.mean())
+    samples = max(len(part.series) for part in parts)
+    linear = []
+    for part, share in zip(parts, (weights / weights.mean()).tolist(), strict=True):
+        mean = common + kT * (1 - share)
+        if share:
+            series = mean + share * (part.series - part.mean)
+            linear.append(Estimate(mean, share * part.error, part.ess, series))
+        else:
+            linear.append(Estimate(mean, 0.0, 0.0, np.full(samples, mean)))
+    return linear
 
 
 def _pool_estimates(parts: list[Estimate]) -> Estimate:

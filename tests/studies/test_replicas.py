@@ -18,7 +18,7 @@ from study_reference import fluid
 
 import shmcmd
 from shmcmd import LennardJones, Sampler, moves, replicas
-from shmcmd.observables import RDF, Function
+from shmcmd.observables import RDF, ChemicalPotential, Function
 
 pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -86,6 +86,22 @@ def test_each_chain_is_a_plain_sampler_with_a_stream_of_its_own(threads):
         for chain in point.chains
     ]
     assert len(set(seeds)) == 12
+
+
+def test_many_short_chains_give_an_unbiased_chemical_potential(threads):
+    atoms = fluid(32, 0.5, LennardJones(rc=1.9))
+    settings = {"kT": 1.5, "equilibrate": 40, "seed": 3, "executor": threads}
+    long = replicas.chains(atoms, 1, sweeps=8000, observables=ChemicalPotential(), **settings)
+    few = ChemicalPotential(insertions=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", shmcmd.DriftWarning)
+        short = replicas.chains(atoms, 200, sweeps=12, observables=few, **settings)
+    expected, pooled = long.result["chemical_potential"], short.result["chemical_potential"]
+    tolerance = 4 * math.hypot(expected.error, pooled.error)
+    assert pooled.mean == pytest.approx(expected.mean, abs=tolerance)
+    assert pooled.series.mean() == pytest.approx(pooled.mean)
+    mean_of_logarithms = np.mean([chain["chemical_potential"].mean for chain in short.chains])
+    assert mean_of_logarithms > expected.mean + tolerance
 
 
 def test_pooling_keeps_the_precision_of_chains_that_agree(threads):
