@@ -49,7 +49,7 @@ def extension(source: Path) -> Extension:
             ("SHMCMD_CHECKED", str(int(CHECKED))),
             ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
         ],
-        extra_compile_args=["-O2", "-fno-math-errno", "-fno-wrapv", "-g1"],
+        extra_compile_args=["-O3", "-fno-math-errno", "-fno-wrapv", "-g1"],
     )
 
 

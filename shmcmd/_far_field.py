@@ -19,7 +19,7 @@ _LADDER = np.array([0.09, 0.13, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, np.inf])
 _SAMPLES_PER_OCTAVE = 2048
 # Covers what the potential does between samples. The kernel checks the bound on every draw.
 _MARGIN = 1.02
-_DRAWS_PER_MOVE = 4.0
+_DRAWS_PER_MOVE = 2.8
 
 
 def choose_near_radius(particles: "Particles") -> float:
@@ -31,11 +31,11 @@ def choose_near_radius(particles: "Particles") -> float:
     r = np.geomspace(shortest, model.cutoff * (1 - 1e-12), 200)
     energies = [np.abs(model.pair(r, a, b)[0]) for a, b in np.ndindex(*model.sigma.shape)]
     bound = _largest_beyond(np.max(energies, axis=0))
-    # A cell is bounded by its nearest corner, and has some 1.7 slots for each particle.
+    # A cell is bounded by its nearest corner, and has some 1.45 slots for each particle.
     cell_volume = math.prod(layout.widths)
     cells = 4 / 3 * math.pi * (r + cell_volume ** (1 / 3)) ** 3 / cell_volume
     beyond = np.cumsum((bound * np.gradient(cells))[::-1])[::-1]
-    slots = 1.7 * min(particles.system.crowding(), 7.0)
+    slots = 1.45 * min(particles.system.crowding(), 12.4)
     draws = slots * (bound * cells + beyond) / particles.system.kT
     enough = r[draws <= _DRAWS_PER_MOVE]
     return float(enough[0]) if len(enough) and 1.25 * enough[0] < model.cutoff else math.inf

@@ -14,8 +14,11 @@ from ._far_field import far_field
 from ._geometry import check_atoms, check_not_coincident, completed_cell, half_box
 from .potentials import Potential
 
-# Particles in the cell of a typical particle, at which searches are fastest.
-_BEST_CROWDING = 7.0
+# Mean particles in a cell at which searches are fastest: few cells then overflow a block. A gas
+# needs more room, since its counts vary more.
+_BEST_IN_GAS, _BEST_IN_LIQUID = 8.0, 11.5
+# Particles in the cell of a typical particle, beyond which the cells are too wide for a cluster.
+_MOST_CROWDING = 15.0
 _FEW_PARTICLES = 64
 _SYSTEM_STATE = ("sweeps", "edited_at", "known_radius", "known_u", "known_w")
 
@@ -138,14 +141,16 @@ class Particles:
         space = abs(np.linalg.det(cell)) * math.prod(
             float(spans[a]) for a in range(self.dimensions) if not self.periodic[a]
         )
-        width = ((_BEST_CROWDING - 0.4) * space / self.n) ** (1 / self.dimensions)
+        packing = self.n * self.model.sigma.min() ** self.dimensions / space
+        mean = float(np.interp(packing, (0, 0.8), (_BEST_IN_GAS, _BEST_IN_LIQUID)))
+        width = (mean * space / self.n) ** (1 / self.dimensions)
         narrowest = 0.3 * self.model.sigma.min()
         for _ in range(60):
             self.set_cell_width(min(width, BOUNDLESS))
             crowding = self.system.crowding()
-            if crowding < 1.3 * _BEST_CROWDING or self.n <= _FEW_PARTICLES or width < narrowest:
+            if crowding < _MOST_CROWDING or self.n <= _FEW_PARTICLES or width < narrowest:
                 break
-            width *= (_BEST_CROWDING / crowding) ** (1 / self.dimensions)
+            width *= (_BEST_IN_LIQUID / crowding) ** (1 / self.dimensions)
 
     def far_field(self, near_radius: float) -> FarField | None:
         """None where the near radius takes in the whole cutoff."""

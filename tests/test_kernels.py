@@ -14,6 +14,7 @@ VECTOR_TESTS = [
     "test_calculator.py",
     "test_neighbor_list.py",
     "sampling/test_sampler_geometry.py",
+    "sampling/test_flights.py",
     "sampling/test_exactness.py::test_leapfrog_is_reversible",
     "sampling/test_exactness.py::test_two_particles_match_quadrature[leapfrog-cut]",
     "sampling/test_exactness.py::test_other_systems_match_metropolis[mixture]",

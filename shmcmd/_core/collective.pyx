@@ -10,7 +10,7 @@ from .forces cimport ForceField
 from .pair cimport trap_energy
 from .rng cimport Rng, metropolis, normal, uniform
 from .split cimport SplitMove, add_batch_force, draw_batch
-from .system cimport Lifted, should_stop
+from .system cimport Lifted, lift, put_back, should_stop
 
 
 cdef class CollectiveMove(SplitMove):
@@ -134,11 +134,11 @@ cdef class CollectiveMove(SplitMove):
         with nogil:
             self.system.file_particles()
             for i in range(self.system.n):
-                self.system.lift(i, &lifted)
+                lift(self.system, i, &lifted)
                 total += self.system.core_energy(
-                    self.system.spaces, lifted.x, lifted.row, &self.core
+                    self.system.spaces, lifted.x, lifted.first_kind, &self.core
                 )
-                self.system.put_back(&lifted)
+                put_back(self.system, &lifted)
                 if should_stop(self.system.spaces):
                     break
         self.system.raise_pending()

@@ -10,7 +10,7 @@ LONGEST_STEP: float
 class ExactMove(LocalMove):
     steps: int
     step: float
-    headings: ndarray
+    momenta: ndarray
     def set_far_field(self, far: FarField | None) -> None: ...
     def set_surrogate(
         self,

@@ -3,30 +3,27 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from .far cimport FarField
-from .grid cimport Grid, Place, Sums, Workspace, locate, prefetch, read_slot, separation
+from .grid cimport Grid, prefetch
 from .isa cimport chosen_isa
+from .momenta cimport draw_momentum, stir_momenta
 from .pair cimport VECTOR_PADDING, trap_energy
-from .rng cimport exponential, metropolis, normal, uniform
+from .rng cimport Rng, metropolis, normal, uniform
+from .search cimport IN_FLIGHT, Sphere, Sums, Workspace
 from .sweep cimport LocalMove, Visit
-from .system cimport Lifted, Range, should_stop
+from .system cimport (
+    Lifted, Range, Trial, lift, put_back, put_down, row_of, set_sphere, should_stop,
+)
 
 from .layout import LONGEST_SEARCH
 
 
-cdef extern from * nogil:
-    """
-    #define LEAF_FILE "leapfrog_leaves.h"
-    #include "simd/each_isa.h"
-    #define load_shell(...) CALL_LEAF(load_shell, __VA_ARGS__)
-    #define leapfrog(...) CALL_LEAF(leapfrog, __VA_ARGS__)
-    """
+cdef extern from "simd/flight.h" nogil:
     enum:
-        IN_FLIGHT
         DEGREE
 
     ctypedef struct Surrogate:
@@ -36,23 +33,35 @@ cdef extern from * nogil:
         const double* per_range2
 
     ctypedef struct Flight:
-        float x[3][4]
-        float p[3][4]
-        float step[4]
-        float energy[4]
-        size_t start[5]
+        float x[3][8]
+        float p[3][8]
+        float step[8]
+        float heating[8]
 
+
+cdef extern from * nogil:
+    """
+    #define LEAF_FILE "leapfrog_leaves.h"
+    #include "simd/each_isa.h"
+    #define count_apart(...) CALL_LEAF(count_apart, __VA_ARGS__)
+    #define load_neighbours(...) CALL_LEAF(load_neighbours, __VA_ARGS__)
+    #define leapfrog(...) CALL_LEAF(leapfrog, __VA_ARGS__)
+    """
     int leaf_isa
-    void load_shell(const Surrogate*, int n_species, Workspace*, int n, Flight*, int lane)
-    void leapfrog(const Surrogate*, int n_species, const Workspace*, Flight*, int steps)
+    int count_apart(const Grid*, const double points[3][8], int n, double distance)
+    void load_neighbours(const Surrogate*, int n_species, Workspace*, Flight*, int lane)
+    void leapfrog(const Surrogate*, int n_species, const Workspace*, Flight*, int n, int steps)
 
 leaf_isa = chosen_isa()
 
 SURROGATE_DEGREE = DEGREE
-cdef double MOST_JITTER = 1.25
-LONGEST_STEP = MOST_JITTER
-# How often a move draws a new heading.
-cdef double TURN_CHANCE = 0.1
+# A step is the tuned one times this at most, which also covers the roughness of the speed.
+LONGEST_STEP = 1.06
+cdef double MOST_JITTER = LONGEST_STEP
+# How often the step is much shorter, to part pairs that are too close for a long one.
+cdef double SHORT_STEP_CHANCE = 0.02
+# How often a particle's momentum, or the total kinetic energy, is drawn afresh.
+cdef double REDRAW_CHANCE = 0.03
 
 
 @cython.final
@@ -62,13 +71,13 @@ cdef class ExactMove(LocalMove):
     `step` is the length of one step, or the width of the jump.
 
     The kinetic energy is |p|, so the speed is constant and a path cannot leave the neighbours that
-    were gathered for it. Each move draws |p| afresh but mostly keeps the particle's heading, which
-    a rejection reverses (Horowitz's generalised HMC). A heading of zero is yet to be drawn.
+    were gathered for it. A particle mostly keeps its momentum from one move to the next, and a
+    rejection reverses it (Horowitz's generalised HMC).
     """
 
     cdef public int steps
     cdef public double step
-    cdef public float[:, ::1] headings
+    cdef public float[:, ::1] momenta
     cdef FarField far
     cdef Range near
     cdef Surrogate surrogate
@@ -93,151 +102,158 @@ cdef class ExactMove(LocalMove):
         self.surrogate.per_range2 = &self._by_kind[1, 0]
         self.force_range = ranges.max()
 
+    cpdef sweep(self):
+        cdef Rng rng
+        if self.steps > 0:
+            self.open_rng(&rng, 1)
+            stir_momenta(
+                &rng, self.system.dimensions, &self.momenta[0, 0], &self.system.mobile[0],
+                len(self.system.mobile), REDRAW_CHANCE,
+            )
+        LocalMove.sweep(self)
+
     cdef void visit(self, Visit* visit) noexcept nogil:
-        cdef int k, done = 0, fetched = 0
+        cdef int k, n, done = 0, fetched = 0
         while done < visit.n and not should_stop(visit.space):
             if visit.domain >= 0:
-                for k in range(fetched, min(done + 3 * IN_FLIGHT, visit.n)):
+                for k in range(fetched, min(done + 2 * IN_FLIGHT, visit.n)):
                     prefetch(self.system.grid.slot_of + visit.ids[k])
                     prefetch(self.system.xyz + 3 * <Py_ssize_t>visit.ids[k])
                     if self.steps > 0:
-                        prefetch(&self.headings[visit.ids[k], 0])
-                fetched = done + 3 * IN_FLIGHT
+                        prefetch(&self.momenta[visit.ids[k], 0])
+                fetched = done + 2 * IN_FLIGHT
+            n = min(visit.n - done, 1 if self.one_at_a_time else IN_FLIGHT)
             if self.steps > 0:
-                done += self.fly(visit, visit.ids + done, min(visit.n - done, IN_FLIGHT))
+                n = self.count_independent(visit.ids + done, n)
+                self.fly(visit, visit.ids + done, n)
             else:
-                self.jump(visit, visit.ids[done])
-                done += 1
+                self.jump(visit, visit.ids + done, n)
+            done += n
 
-    cdef inline void jump(self, Visit* visit, int i) noexcept nogil:
-        cdef double[3] d = [0, 0, 0]
-        cdef int a
-        for a in range(self.system.dimensions):
-            d[a] = self.step * normal(&visit.rng)
-        self.test(visit, i, d, 0)
+    cdef inline void jump(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
+        cdef Trial trials[IN_FLIGHT]
+        cdef Sphere spheres[2 * IN_FLIGHT]
+        cdef int lane, a
+        for lane in range(n):
+            trials[lane].d = [0, 0, 0]
+            for a in range(self.system.dimensions):
+                trials[lane].d[a] = self.step * normal(&visit.proposals)
+        self.prepare(ids, n, trials, spheres)
+        for lane in range(n):
+            self.test(visit, ids[lane], trials + lane, 0)
 
-    cdef inline int fly(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
-        """Proposes moves for up to n particles at once, and tests them in turn.
-
-        It stops short at a particle that an accepted move may have disturbed, and says how many
-        it dealt with. So the chain is that of one particle at a time.
-        """
+    cdef inline void fly(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
+        """Proposes moves for n independent particles at once, and tests them in turn."""
         cdef Flight flight
-        cdef double starts[IN_FLIGHT][3]
-        cdef double moved[IN_FLIGHT][3]
-        cdef double kinetic[IN_FLIGHT]
-        cdef float launched[3][IN_FLIGHT]
-        cdef double d[3]
-        cdef double apart[3]
-        cdef int lane, other, a, n_moved = 0
-        # The same for every path, so that who is cut short says nothing about the path they drew.
-        cdef double sight2 = self.sight(self.step * MOST_JITTER) ** 2
-        cdef const Grid* grid = self.system.grid
-        for a in range(3):  # past half the box, `separation` may miss the nearest image
-            if grid.periodic[a] and 4 * sight2 > (grid.cells[a] * grid.width[a]) ** 2:
-                n = 1
+        cdef Trial trials[IN_FLIGHT]
+        cdef Sphere spheres[2 * IN_FLIGHT]
+        cdef float* p
+        cdef int lane
         memset(&flight, 0, sizeof(flight))
         for lane in range(n):
-            read_slot(grid, grid.slot_of[ids[lane]], starts[lane])
-            for other in range(lane):
-                if separation(grid, starts[lane], starts[other], apart) < sight2:
-                    n = lane
-            if n == lane:
-                break
-            # Now and then the step is short, to part pairs that are too close for a long one.
-            flight.step[lane] = self.step * (MOST_JITTER - _cube(uniform(&visit.rng)))
-            self.gather(visit.space, ids[lane], &flight, lane)
-            kinetic[lane] = self.draw_momentum(visit, ids[lane], &flight, lane)
-        for lane in range(n, IN_FLIGHT):
-            flight.start[lane + 1] = flight.start[n]
-        memcpy(launched, flight.p, sizeof(launched))
-        leapfrog(&self.surrogate, self.system.pair.n_species, visit.space, &flight, self.steps)
-        visit.space.work += self.steps * (8 + 2 * n)
-
+            p = &self.momenta[ids[lane], 0]
+            if uniform(&visit.proposals) < REDRAW_CHANCE:
+                draw_momentum(&visit.proposals, self.system.dimensions, p)
+            flight.p[0][lane], flight.p[1][lane], flight.p[2][lane] = p[0], p[1], p[2]
+            flight.step[lane] = self.step * _jitter(uniform(&visit.proposals))
+        self.integrate(visit.space, ids, n, &flight)
         for lane in range(n):
-            for other in range(n_moved):
-                if separation(grid, starts[lane], moved[other], apart) < sight2:
-                    return lane
-            for a in range(3):
-                d[a] = flight.x[a][lane]
-            if self.test(visit, ids[lane], d, flight.energy[lane] - kinetic[lane]):
-                for a in range(3):
-                    moved[n_moved][a] = starts[lane][a] + d[a]
-                    self.headings[ids[lane], a] = flight.p[a][lane]
-                n_moved += 1
+            trials[lane].d = [flight.x[0][lane], flight.x[1][lane], flight.x[2][lane]]
+        self.prepare(ids, n, trials, spheres)
+        for lane in range(n):
+            p = &self.momenta[ids[lane], 0]
+            if self.test(visit, ids[lane], trials + lane, flight.heating[lane]):
+                p[0], p[1], p[2] = flight.p[0][lane], flight.p[1][lane], flight.p[2][lane]
             else:
-                for a in range(3):
-                    self.headings[ids[lane], a] = -launched[a][lane]
-        return n
+                p[0], p[1], p[2] = -p[0], -p[1], -p[2]
+
+    cdef inline int count_independent(self, const int32_t* ids, int n) noexcept nogil:
+        """How many of n particles come before the first whose path an earlier one could disturb.
+
+        Flying these together gives the chain of one particle at a time.
+        """
+        cdef const Grid* grid = self.system.grid
+        cdef double starts[3][IN_FLIGHT]
+        cdef double longest_step = self.step * MOST_JITTER
+        cdef double distance = self.sight(longest_step) + self.steps * longest_step
+        cdef const double* x
+        cdef int a, lane
+        for a in range(3):
+            if grid.periodic[a] and 2 * distance > grid.cells[a] * grid.width[a]:
+                return 1
+        memset(starts, 0, sizeof(starts))
+        for lane in range(n):
+            x = &row_of(self.system, ids[lane]).x[0]
+            starts[0][lane], starts[1][lane], starts[2][lane] = x[0], x[1], x[2]
+        return count_apart(grid, starts, n, distance)
 
     cdef inline double sight(self, double step) noexcept nogil:
-        """How far from its start a path can feel a neighbour."""
-        return self.force_range + (self.steps - 0.5) * step
+        """How far from its start a path can feel a neighbour; its last drift ends in no kick."""
+        return self.force_range + (self.steps * 1.001 - 0.4) * step
 
-    cdef inline void gather(self, Workspace* space, int i, Flight* flight, int lane) noexcept nogil:
-        cdef Lifted lifted
-        self.system.lift(i, &lifted)
-        cdef int n = self.system.vectors(space, lifted.x, lifted.row, self.sight(flight.step[lane]))
-        self.system.put_back(&lifted)
-        load_shell(&self.surrogate, self.system.pair.n_species, space, n, flight, lane)
-
-    cdef inline double draw_momentum(
-        self, Visit* visit, int i, Flight* flight, int lane
+    cdef inline void integrate(
+        self, Workspace* space, const int32_t* ids, int n, Flight* flight
     ) noexcept nogil:
-        """From exp(-|p|), given the heading. Returns |p|."""
-        cdef double[3] heading = [self.headings[i, 0], self.headings[i, 1], self.headings[i, 2]]
-        cdef double energy = 0, square = heading[0]**2 + heading[1]**2 + heading[2]**2
-        cdef int _, a
-        if uniform(&visit.rng) < TURN_CHANCE or square == 0:
-            for a in range(self.system.dimensions):
-                heading[a] = normal(&visit.rng)
-            square = heading[0]**2 + heading[1]**2 + heading[2]**2 + 1e-300
-        for _ in range(self.system.dimensions):
-            energy += exponential(&visit.rng)
-        for a in range(3):
-            flight.p[a][lane] = heading[a] * (energy / sqrt(square))
-        return energy
+        cdef Sphere spheres[IN_FLIGHT]
+        cdef Lifted lifted
+        cdef int lane, n_species = self.system.pair.n_species
+        for lane in range(n):
+            set_sphere(
+                spheres + lane, row_of(self.system, ids[lane]).x, self.sight(flight.step[lane])
+            )
+        self.system.place(spheres, n)
+        for lane in range(n):
+            lift(self.system, ids[lane], &lifted)
+            self.system.find_in(space, spheres + lane, lifted.x, lifted.first_kind)
+            put_back(self.system, &lifted)
+            load_neighbours(&self.surrogate, n_species, space, flight, lane)
+        leapfrog(&self.surrogate, n_species, space, flight, n, self.steps)
+        space.work += self.steps * (4 + n)
+
+    cdef inline void prepare(
+        self, const int32_t* ids, int n, Trial* trials, Sphere* spheres
+    ) noexcept nogil:
+        cdef int lane, taken = 0
+        for lane in range(n):
+            taken += self.system.prepare(
+                trials + lane, row_of(self.system, ids[lane]).x, self.near.radius, spheres + taken
+            )
+        self.system.place(spheres, taken)
 
     cdef inline bint test(
-        self, Visit* visit, int i, const double* d, double kinetic_change
+        self, Visit* visit, int i, const Trial* trial, double heating
     ) noexcept nogil:
-        """Displaces particle i by d, or rejects that."""
+        """Makes a prepared trial of particle i, or rejects it."""
         cdef Lifted lifted
-        cdef Place to
-        cdef double x[3]
-        cdef double length2 = d[0] * d[0] + d[1] * d[1] + d[2] * d[2]
-        cdef int a
         visit.tally.attempted += 1
-        self.system.lift(i, &lifted)
-        for a in range(3):
-            x[a] = lifted.x[a] + d[a]
-        locate(self.system.grid, x, &to)
-        if not length2 < self.system.longest_move2 or self.leaves_domain(visit, &to):
-            visit.tally.confined += length2 < self.system.longest_move2
-            self.system.put_back(&lifted)
+        if not trial.length2 < self.system.longest_move2:
+            return False
+        if self.leaves_domain(visit, &trial.to):
+            visit.tally.confined += 1
             return False
 
-        cdef Sums change = self.system.change(visit.space, &lifted, d, &to, self.near)
-        cdef double cost = (
+        lift(self.system, i, &lifted)
+        cdef Sums change = self.system.change(visit.space, &lifted, trial, self.near)
+        cdef double cost = (1 / self.system.kT) * (
             change.u - change.edge
-            + trap_energy(&self.system.trap, x, NULL)
+            + trap_energy(&self.system.trap, trial.to.x, NULL)
             - trap_energy(&self.system.trap, lifted.x, NULL)
-        ) / self.system.kT
+        )
         cdef bint accepted = (
-            metropolis(&visit.rng, cost + kinetic_change) and not visit.space.out_of_memory
+            metropolis(&visit.tests, cost + heating) and not visit.space.out_of_memory
         )
         if accepted and self.far is not None:
-            accepted = not self.far.vetoes(&lifted, &to, length2, &visit.rng, &visit.tally)
+            accepted = not self.far.vetoes(
+                &lifted, &trial.to, trial.length2, &visit.tests, &visit.tally
+            )
             visit.tally.vetoed += not accepted
         if not accepted:
-            self.system.put_back(&lifted)
+            put_back(self.system, &lifted)
             return False
 
-        self.system.put_down(&lifted, d, &to)
+        cdef int rank = put_down(self.system, &lifted, trial)
         if self.far is not None:
-            self.system.grid.fullest = max(
-                self.system.grid.fullest, self.system.grid.counts[to.stored]
-            )
+            self.system.grid.fullest = max(self.system.grid.fullest, rank)
         visit.tally.accepted += 1
         visit.tally.du += change.u
         visit.tally.dw += change.w
@@ -245,20 +261,18 @@ cdef class ExactMove(LocalMove):
         visit.tally.energy_jump2 += min(cost * cost, 25.0)
         return True
 
-    def trajectory(self, int i, momentum):
+    def trajectory(self, int32_t i, momentum):
         """The displacement and final momentum of particle i's path, without moving it."""
         cdef Flight flight
         memset(&flight, 0, sizeof(flight))
         self.system.file_particles()
-        flight.step[IN_FLIGHT - 1] = self.step
-        self.gather(self.system.spaces, i, &flight, IN_FLIGHT - 1)
+        flight.step[0] = self.step
         for a in range(3):
-            flight.p[a][IN_FLIGHT - 1] = momentum[a]
-        leapfrog(
-            &self.surrogate, self.system.pair.n_species, self.system.spaces, &flight, self.steps
-        )
-        return np.array(flight.x)[:, IN_FLIGHT - 1], np.array(flight.p)[:, IN_FLIGHT - 1]
+            flight.p[a][0] = momentum[a]
+        self.integrate(self.system.spaces, &i, 1, &flight)
+        return np.array(flight.x)[:, 0], np.array(flight.p)[:, 0]
 
 
-cdef inline double _cube(double x) noexcept nogil:
-    return x * x * x
+cdef inline double _jitter(double chance) noexcept nogil:
+    """The factor on a step, from a uniform number."""
+    return chance / SHORT_STEP_CHANCE if chance < SHORT_STEP_CHANCE else 0.95 + 0.1 * chance

@@ -1,7 +1,8 @@
 from libc.stdint cimport int32_t
 
-from .grid cimport Place, Sums, Workspace
+from .grid cimport Place
 from .rng cimport Rng
+from .search cimport Sums, Workspace
 from .sweep cimport Tally
 from .system cimport Lifted, Range, System
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from libc.stdlib cimport free, malloc
 
-from .grid cimport Grid, locate, locate_wrapped, nth_slot, read_slot, separation
+from .grid cimport Grid, Row, locate, locate_wrapped, nth_slot, separation
 from .pair cimport VECTOR_PADDING, pair_value
 from .rng cimport below, exponential, open_stream, uniform
-from .system cimport should_stop
+from .system cimport lift, put_back, should_stop
 
 
 cdef class FarField:
@@ -65,13 +65,9 @@ cdef class FarField:
                     return -1
                 cell[a] += grid.cells[a] * ((cell[a] < 0) - (cell[a] >= grid.cells[a]))
             stored += (cell[a] & grid.mask[a]) * grid.stride[a]
-        pick = below(rng, grid.fullest)
-        if pick >= grid.counts[stored]:
-            return -1
-        cdef int slot = nth_slot(grid, stored, pick)
-        if grid.folded:  # the particle may belong to another cell that is stored here
-            read_slot(grid, slot, place.x)
-            locate_wrapped(grid, place.x, &place)
+        cdef int slot = nth_slot(grid, stored, below(rng, grid.fullest))
+        if slot >= 0 and grid.folded:  # the particle may belong to another cell that is stored here
+            locate_wrapped(grid, grid.rows[slot].x, &place)
             for a in range(3):
                 if place.cell[a] != cell[a]:
                     return -1
@@ -95,7 +91,6 @@ cdef class FarField:
         cdef Grid* grid = self.system.grid
         cdef int closing, slot, kind, table, rung = 0
         cdef double left, bound, before, after, rise
-        cdef double x[3]
         cdef double d[3]
         cdef Place origin
         locate_wrapped(grid, lifted.x, &origin)
@@ -110,14 +105,13 @@ cdef class FarField:
                     break
                 self.system.spaces.work += 6
                 slot = self.draw(table, to if closing else &origin, rng, &bound)
-                if slot < 0 or slot == grid.slot_of[lifted.i]:
+                if slot < 0:
                     continue
-                read_slot(grid, slot, x)
-                before = separation(grid, x, lifted.x, d)
-                after = separation(grid, x, to.x, d)
+                before = separation(grid, grid.rows[slot].x, lifted.x, d)
+                after = separation(grid, grid.rows[slot].x, to.x, d)
                 if (after < before) != closing:
                     continue
-                kind = lifted.row + (<int>grid.types[slot] if grid.types != NULL else 0)
+                kind = lifted.first_kind + <int>grid.rows[slot].species
                 rise = self.energy(kind, after) - self.energy(kind, before)
                 tally.bounds_broken += rise > bound + 1e-12 * self.system.kT
                 if uniform(rng) * bound < rise:
@@ -136,12 +130,12 @@ cdef class FarField:
         tally.bounds_broken = 0
         open_stream(&rng, self.system.key, 0, 0, i)
         self.system.file_particles()
-        self.system.lift(i, &lifted)
+        lift(self.system, i, &lifted)
         x = np.add(lifted.x, displacement)
         locate(self.system.grid, x, &to)
         for _ in range(trials):
             passed += not self.vetoes(&lifted, &to, length2, &rng, &tally)
-        self.system.put_back(&lifted)
+        put_back(self.system, &lifted)
         self.system.raise_pending()
         return passed, tally.bounds_broken
 
@@ -155,7 +149,7 @@ cdef class FarField:
         cdef int table = len(self.totals) - 1, stored, n, k, own, slot, kind
         cdef double[2] u = [0, 0], w = [0, 0]
         cdef double r2, bound, virial
-        cdef double x[3]
+        cdef const Row* row
         cdef double d[3]
         cdef Place place
         cdef Rng rng
@@ -163,23 +157,24 @@ cdef class FarField:
         with nogil:
             system.file_particles()
             for stored in range(grid.n_stored if self.totals[table] > 0 else 0):
-                for n in range(grid.counts[stored]):
+                for n in range(grid.fullest):
                     own = nth_slot(grid, stored, n)
-                    read_slot(grid, own, x)
-                    locate_wrapped(grid, x, &place)
+                    if own < 0:
+                        break
+                    locate_wrapped(grid, grid.rows[own].x, &place)
                     for k in range(2 * draws):
                         slot = self.draw(table, &place, &rng, &bound)
                         if slot < 0:
                             continue
-                        read_slot(grid, slot, x)
-                        r2 = separation(grid, x, place.x, d)
+                        row = grid.rows + slot
+                        r2 = separation(grid, row.x, place.x, d)
                         if r2 >= self.near_radius * self.near_radius:
-                            kind = 0 if grid.types == NULL else <int>(
-                                grid.types[own] * system.pair.n_species + grid.types[slot]
+                            kind = <int>(
+                                grid.rows[own].species * system.pair.n_species + row.species
                             )
                             u[k & 1] += pair_value(system.pair, kind, r2, &virial) / bound
                             w[k & 1] += virial / bound
-                system.spaces.work += 12 * draws * grid.counts[stored]
+                system.spaces.work += 12 * draws * grid.fullest
                 if should_stop(system.spaces):
                     break
         system.raise_pending()

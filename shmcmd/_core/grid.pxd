@@ -1,67 +1,63 @@
-from libc.math cimport NAN
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, uint32_t
 
 
 cdef extern from "simd/grid.h" nogil:
     enum:
         SLOTS
         IMAGES
-        IMAGE_BITS
-        WHOLE_SPHERE
-        UPPER_HALF
-        OWN_CELL
+        EVERY_BYTE
+
+    ctypedef union Rough:
+        int32_t words[2]
 
     ctypedef struct Block:
-        double x[8]
-        double y[8]
-        double z[8]
+        int32_t words[2][16]
+
+    ctypedef struct Head:
+        uint32_t occupied
+        int32_t next
+
+    ctypedef struct Row:
+        double x[3]
+        double species
+
+    ctypedef struct AxisLanes:
+        float width[16]
+        int32_t cells[16]
+        int32_t mask[16]
+        int32_t stride[16]
+        int32_t below[16]
+        int32_t above[16]
 
     ctypedef struct Grid:
         double cell[3][3]
         double inverse[3][3]
-        double to_cells[3][3]
-        double origin[3]
+        double to_cells[3][4]
+        double origin[4]
         double width[3]
-        double per_width[3]
-        double skew
-        double shifts[3][32]
+        double per_width[4]
+        double skew, extent, per_tick
+        double shifts[3][64]
+        Row shift_rows[64]
+        Rough rough_shifts[64]
+        AxisLanes lanes
         int periodic[3]
-        int cells[3]
+        int cells[4]
         int mask[3]
         int stride[3]
-        int orthogonal, folded, n_stored, n_blocks, fullest
+        int down_bits[4]
+        int orthogonal, plain, folded, n_stored, n_blocks, fullest, no_row
         Block* blocks
-        double* types
-        int32_t* ids
-        int32_t* next
-        int32_t* counts
+        Head* heads
+        Row* rows
         int32_t* slot_of
-
-    ctypedef struct Workspace:
-        int32_t* entries
-        double* dx
-        double* dy
-        double* dz
-        double* r2
-        double* r2_new
-        double* kind
-        float* shells
-        int out_of_memory, interrupted
-        int64_t work, next_poll
-
-    ctypedef struct Sums:
-        double u, w, edge
-
-    ctypedef struct Core:
-        double radius
-        const double* radius2
-        const double* offset
-        const double* slope
 
     double in_cells(const Grid* grid, int axis, const double* x)
     int floor_int(double x)
     double nearest_integer(double x)
+    Rough roughen(const Grid* grid, const double* x)
     int claim_block(Grid* grid)
+    int lowest_bit "__builtin_ctz"(unsigned bits)
     void prefetch "__builtin_prefetch"(const void* address)
     bint SHMCMD_CHECKED
 
@@ -77,6 +73,8 @@ cdef class CellGrid:
     cdef list _arrays
     cdef int _n, _capacity
     cdef void* _allocate(self, size_t size) except NULL
+    cdef void _set_lanes(self) noexcept
+    cdef void _set_images(self) noexcept
     cdef void clear(self) noexcept nogil
     cdef int verify(self) except -1
 
@@ -118,7 +116,21 @@ cdef inline void _remove_periods(const Grid* grid, double* x, double center) noe
         x[a] -= turns[0] * grid.cell[0][a] + turns[1] * grid.cell[1][a] + turns[2] * grid.cell[2][a]
 
 
+cdef inline int _locate_on_axis(const Grid* grid, int a, double x, Place* place) noexcept nogil:
+    x -= grid.cell[a][a] * nearest_integer(x * grid.inverse[a][a] - 0.5)
+    place.x[a] = x
+    place.cell[a] = min(max(<int>(x * grid.to_cells[a][a]), 0), grid.cells[a] - 1)
+    return place.cell[a] * grid.stride[a]
+
+
 cdef inline void locate(const Grid* grid, const double* x, Place* place) noexcept nogil:
+    if grid.plain:  # the same result, sooner
+        place.stored = (
+            _locate_on_axis(grid, 0, x[0], place)
+            + _locate_on_axis(grid, 1, x[1], place)
+            + _locate_on_axis(grid, 2, x[2], place)
+        )
+        return
     place.x[0], place.x[1], place.x[2] = x[0], x[1], x[2]
     _remove_periods(grid, place.x, 0.5)
     locate_wrapped(grid, place.x, place)
@@ -134,81 +146,52 @@ cdef inline double separation(
 
 
 cdef inline void prefetch_block(const Grid* grid, int block) noexcept nogil:
-    prefetch(grid.blocks[block].x)
-    prefetch(grid.blocks[block].y)
-    prefetch(grid.blocks[block].z)
+    prefetch(grid.blocks[block].words[0])
+    prefetch(grid.blocks[block].words[1])
 
 
-cdef inline void prefetch_around(const Grid* grid, const double* x) noexcept nogil:
-    """The eight cells that are nearest to x."""
-    cdef int shares[3][2]
-    cdef int a, side, k
-    cdef Place place
-    locate(grid, x, &place)
-    for a in range(3):
-        for side in range(2):
-            k = floor_int(in_cells(grid, a, place.x) - 0.5) + side
-            if grid.periodic[a]:
-                k += grid.cells[a] * ((k < 0) - (k >= grid.cells[a]))
-            shares[a][side] = (k & grid.mask[a]) * grid.stride[a]
-    for k in range(8):
-        prefetch_block(grid, shares[0][k >> 2] + shares[1][k >> 1 & 1] + shares[2][k & 1])
+cdef inline bint is_occupied(const Grid* grid, unsigned slot) noexcept nogil:
+    return grid.heads[slot // SLOTS].occupied >> slot % SLOTS & 1
 
 
-cdef inline void read_slot(const Grid* grid, unsigned slot, double* x) noexcept nogil:
-    cdef const Block* block = grid.blocks + slot // SLOTS
-    x[0], x[1], x[2] = block.x[slot % SLOTS], block.y[slot % SLOTS], block.z[slot % SLOTS]
+cdef inline void toggle_slot(Grid* grid, unsigned slot) noexcept nogil:
+    """Vacates an occupied slot, or occupies a vacant one with what it held."""
+    grid.heads[slot // SLOTS].occupied ^= 1u << slot % SLOTS
 
 
-cdef inline void write_slot(Grid* grid, unsigned slot, const double* x) noexcept nogil:
-    cdef Block* block = grid.blocks + slot // SLOTS
-    block.x[slot % SLOTS], block.y[slot % SLOTS], block.z[slot % SLOTS] = x[0], x[1], x[2]
-
-
-cdef inline void set_slot_x(Grid* grid, unsigned slot, double x) noexcept nogil:
-    grid.blocks[slot // SLOTS].x[slot % SLOTS] = x
-
-
-cdef inline void clear_block(Grid* grid, int block) noexcept nogil:
-    cdef int k
-    for k in range(SLOTS):
-        grid.blocks[block].x[k] = NAN
-    grid.next[block] = 0
-
-
-cdef inline int nth_slot(Grid* grid, int stored, int n) noexcept nogil:
-    """The slot of a cell's nth particle. Blocks are chained on as they are needed."""
+cdef inline int nth_slot(const Grid* grid, int stored, unsigned n) noexcept nogil:
+    """A cell's nth slot, or -1 if that is vacant."""
     cdef int block = stored
     while n >= SLOTS:
-        if grid.next[block] == 0:
-            grid.next[block] = claim_block(grid)
-            clear_block(grid, grid.next[block])
-        block = grid.next[block]
+        block = grid.heads[block].next
+        if block == 0:
+            return -1
         n -= SLOTS
-    return block * SLOTS + n
+    return block * SLOTS + n if grid.heads[block].occupied >> n & 1 else -1
 
 
-cdef inline void occupy(Grid* grid, int slot, int i, int species, const double* x) noexcept nogil:
-    write_slot(grid, slot, x)
-    grid.ids[slot] = i
+cdef inline int claim_slot(Grid* grid, int stored, int* rank) noexcept nogil:
+    """Occupies a cell's first vacant slot, which is its `rank`th, counted from one."""
+    cdef int block = stored, passed = 0
+    while grid.heads[block].occupied == (1u << SLOTS) - 1:
+        if grid.heads[block].next == 0:
+            grid.heads[block].next = claim_block(grid)
+            grid.heads[grid.heads[block].next].occupied = 0
+            grid.heads[grid.heads[block].next].next = 0
+        block = grid.heads[block].next
+        passed += SLOTS
+    cdef int lane = lowest_bit(~grid.heads[block].occupied)
+    grid.heads[block].occupied |= 1u << lane
+    rank[0] = passed + lane + 1
+    return block * SLOTS + lane
+
+
+cdef inline void fill_slot(
+    Grid* grid, unsigned slot, int i, int species, const double* x
+) noexcept nogil:
+    cdef Block* block = grid.blocks + slot // SLOTS
+    cdef Row* row = grid.rows + slot
+    cdef Rough rough = roughen(grid, x)
+    row.x[0], row.x[1], row.x[2], row.species = x[0], x[1], x[2], species
+    block.words[0][slot % SLOTS], block.words[1][slot % SLOTS] = rough.words[0], rough.words[1]
     grid.slot_of[i] = slot
-    if grid.types != NULL:
-        grid.types[slot] = species
-
-
-cdef inline void insert(Grid* grid, int i, int species, const Place* place) noexcept nogil:
-    occupy(grid, nth_slot(grid, place.stored, grid.counts[place.stored]), i, species, place.x)
-    grid.counts[place.stored] += 1
-
-
-cdef inline void remove(Grid* grid, int i, int stored) noexcept nogil:
-    """The cell's last particle fills the gap."""
-    cdef double x[3]
-    grid.counts[stored] -= 1
-    cdef int last = nth_slot(grid, stored, grid.counts[stored])
-    read_slot(grid, last, x)
-    occupy(
-        grid, grid.slot_of[i], grid.ids[last],
-        <int>grid.types[last] if grid.types != NULL else 0, x,
-    )
-    set_slot_x(grid, last, NAN)

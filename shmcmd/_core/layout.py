@@ -26,6 +26,8 @@ class Layout:
     stored: tuple[int, ...]
     widths: tuple[float, ...]
     skew: float
+    tick: float
+    """The unit of the 16-bit positions that screen pairs."""
     domains: tuple[int, ...]
 
     @property
@@ -69,6 +71,7 @@ def lay_out(
         stored=stored,
         widths=tuple(widths),
         skew=float(np.linalg.eigvalsh(normals.T @ normals)[-1]),
+        tick=(reach + min(width, 30 * reach)) / 2**14,
         domains=_domains(cells, n) if stored == cells else (1, 1, 1),
     )
 
@@ -102,7 +105,7 @@ def _domains(cells: tuple[int, ...], n: int) -> tuple[int, ...]:
     while n >= _PARTICLES_IN_DOMAIN:
         too_full = n >= _PARTICLES_IN_DOMAIN * math.prod(parts)
         more = [max(4, p + 2) for p in parts]
-        fitting = [a for a in range(3) if cells[a] // more[a] >= (3 if too_full else 4)]
+        fitting = [a for a in range(3) if cells[a] / more[a] >= (2.5 if too_full else 3.25)]
         if not fitting or (not too_full and math.prod(parts) >= _DOMAINS_TO_SHARE):
             break
         a = max(fitting, key=lambda a: cells[a] / parts[a])

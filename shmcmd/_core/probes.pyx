@@ -4,31 +4,31 @@ import numpy as np
 
 from libc.math cimport exp, sqrt
 
-from .grid cimport OWN_CELL, UPPER_HALF, Place, Workspace, locate
+from .grid cimport Place, locate
 from .pair cimport Trap, pair_value, trap_energy
 from .rng cimport Rng, open_stream, uniform
-from .system cimport Lifted, System, should_stop
+from .search cimport Workspace, neighbour
+from .system cimport Lifted, System, lift, put_back, should_stop
 
 
 def count_pairs(System system, double radius, int bins):
     """Ordered pairs, by the species of each end and by distance."""
-    cdef int n_species = system.pair.n_species, i, k, n, part
+    cdef int n_species = system.pair.n_species, i, k, kind
+    cdef double r
+    cdef double d[3]
     cdef double[:, ::1] counts = np.zeros((n_species * n_species, bins))
     cdef Workspace* space = system.spaces
     cdef Lifted lifted
     with nogil:
         system.file_particles()
         for i in range(system.n):
-            system.lift(i, &lifted)
-            for part in range(UPPER_HALF, OWN_CELL + 1):
-                n = system.distances(space, lifted.x, lifted.row, radius, part)
-                for k in range(n):
-                    counts[
-                        <int>space.kind[k] if n_species > 1 else 0,
-                        min(<int>(sqrt(space.r2[k]) * (bins / radius)), bins - 1),
-                    ] += 0.5 if part == OWN_CELL else 1.0
-                space.work += n
-            system.put_back(&lifted)
+            lift(system, i, &lifted)  # for good, so that each pair is met once
+            system.find(space, lifted.x, lifted.first_kind, radius)
+            for k in range(space.found.n):
+                r = sqrt(neighbour(&space.found, k, d, &kind))
+                if r < radius:
+                    counts[kind, min(<int>(r * (bins / radius)), bins - 1)] += 1
+            space.work += space.found.n
             if should_stop(space):
                 break
     system.raise_pending()
@@ -78,15 +78,14 @@ def temperature_terms(System system, const double[::1] force_at_cutoff):
     with nogil:
         system.file_particles()
         for m in range(system.mobile.shape[0]):
-            system.lift(system.mobile[m], &lifted)
+            lift(system, system.mobile[m], &lifted)
             gradient[0] = gradient[1] = gradient[2] = 0
             divergence += _add_trap_terms(&system.trap, lifted.x, gradient)
             field = gradient
-            for k in range(system.vectors(space, lifted.x, lifted.row, system.cutoff)):
-                kind = <int>space.kind[k] if system.pair.n_species > 1 else 0
-                d[0], d[1], d[2] = space.dx[k], space.dy[k], space.dz[k]
-                r = sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
-                if r * r * (1 + 3e-6) >= system.pair.cutoff2[kind]:
+            system.find(space, lifted.x, lifted.first_kind, system.cutoff)
+            for k in range(space.found.n):
+                r = sqrt(neighbour(&space.found, k, d, &kind))
+                if not r * r * (1 + 3e-6) < system.pair.cutoff2[kind]:
                     continue
                 pair_value(system.pair, kind, (r * (1 + 1e-6))**2, &w)
                 above = w / (r * (1 + 1e-6))
@@ -98,7 +97,7 @@ def temperature_terms(System system, const double[::1] force_at_cutoff):
                     gradient[a] += f * d[a] / r
                     field[a] += (f - shift) * d[a] / r
                 space.work += 4
-            system.put_back(&lifted)
+            put_back(system, &lifted)
             for a in range(3):
                 along += field[a] * gradient[a]
             if should_stop(space):

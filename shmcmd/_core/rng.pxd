@@ -15,7 +15,7 @@ cdef extern from "numpy/random/distributions.h" nogil:
 
     double random_standard_normal(bitgen_t*)
     double random_standard_exponential(bitgen_t*)
-    int64_t random_poisson(bitgen_t*, double)
+    double random_standard_gamma(bitgen_t*, double)
 
 
 # Holds a pointer to itself: open it in place and do not copy it.
@@ -87,8 +87,8 @@ cdef inline double exponential(Rng* rng) noexcept nogil:
     return random_standard_exponential(&rng.numpy)
 
 
-cdef inline int64_t poisson(Rng* rng, double mean) noexcept nogil:
-    return random_poisson(&rng.numpy, mean)
+cdef inline double gamma(Rng* rng, double shape) noexcept nogil:
+    return random_standard_gamma(&rng.numpy, shape)
 
 
 cdef inline bint metropolis(Rng* rng, double cost) noexcept nogil:

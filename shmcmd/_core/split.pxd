@@ -1,10 +1,16 @@
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .grid cimport LOOK_AHEAD, Core, prefetch, separation
+from .grid cimport LOOK_AHEAD, prefetch, separation
 from .pair cimport Pair, pair_virial
 from .rng cimport Rng, below
+from .search cimport Core
 from .sweep cimport Move
+
+
+# The most partners that can be drawn ahead of their use.
+cdef enum:
+    PARTNERS_KEPT = 1024
 
 
 cdef class Pace:
@@ -17,6 +23,7 @@ cdef class Pace:
     cdef const int64_t[::1] _steps
     cdef const double[::1] _dts
     cdef int look_ahead(self, int64_t iterations) except -1
+    cdef int64_t steps_ahead(self, int iterations) noexcept nogil
     cdef void advance(self) noexcept nogil
 
 
@@ -30,32 +37,40 @@ cdef class SplitMove(Move):
     cdef const double[:, ::1] _by_kind
     cdef unsigned char[::1] _taken
     cdef Rng batch_rng
-    cdef int32_t partners[LOOK_AHEAD]
-    cdef unsigned partners_drawn
+    cdef int32_t partners[PARTNERS_KEPT]
+    cdef uint64_t partners_drawn, partners_used
     cdef void start_batches(self) noexcept nogil
     cdef void draw_larger_batch(self, int i, int32_t* batch) noexcept nogil
 
 
-cdef inline int next_partner(SplitMove move) noexcept nogil:
-    cdef int32_t* waiting = &move.partners[move.partners_drawn % LOOK_AHEAD]
-    cdef int partner = waiting[0]
-    waiting[0] = below(&move.batch_rng, move.system.n - 1)
-    prefetch(move.system.xyz + 3 * <Py_ssize_t>waiting[0] + 1)
-    move.partners_drawn += 1
-    return partner
+cdef inline void draw_partners(SplitMove move, int n) noexcept nogil:
+    """Sees that n partners are waiting, and more, whose positions can be on their way."""
+    cdef int partner
+    while move.partners_drawn < move.partners_used + n + 2 * LOOK_AHEAD:
+        partner = below(&move.batch_rng, move.system.n - 1)
+        move.partners[move.partners_drawn % PARTNERS_KEPT] = partner
+        move.partners_drawn += 1
+        prefetch(move.system.xyz + 3 * <Py_ssize_t>partner + 1)
+
+
+cdef inline int waiting_partner(SplitMove move, uint64_t k, int i) noexcept nogil:
+    """The kth of those that are waiting, as a particle other than i."""
+    cdef int partner = move.partners[(move.partners_used + k) % PARTNERS_KEPT]
+    return partner + (partner >= i)
 
 
 cdef inline void draw_batch(SplitMove move, int i, int32_t* batch) noexcept nogil:
     """Distinct particles other than i."""
     if move.batch_size == 1:
-        batch[0] = next_partner(move)
-        batch[0] += batch[0] >= i
+        draw_partners(move, 1)
+        batch[0] = waiting_partner(move, 0, i)
+        move.partners_used += 1
     else:
         move.draw_larger_batch(i, batch)
 
 
 cdef inline void add_batch_force(
-    SplitMove move, const double* x, int row, const int32_t* batch, double* force
+    SplitMove move, const double* x, int first_kind, const int32_t* batch, double* force
 ) noexcept nogil:
     """An unbiased estimate of the smooth part's force on a particle at x."""
     cdef const Pair* pair = move.system.pair
@@ -65,7 +80,7 @@ cdef inline void add_batch_force(
     for k in range(move.batch_size):
         r2 = separation(move.system.grid, x, move.system.xyz + 3 * <Py_ssize_t>batch[k], d)
         if pair.n_species > 1:
-            kind = row + move.system.types[batch[k]]
+            kind = first_kind + move.system.types[batch[k]]
         if not 0 < r2 < pair.cutoff2[kind]:
             continue
         if r2 < move.core.radius2[kind]:

@@ -26,6 +26,12 @@ cdef class Pace:
             self._first = self.iterations
         return 0
 
+    cdef int64_t steps_ahead(self, int iterations) noexcept nogil:
+        """The steps of the iteration that follows so many more."""
+        if self._scheduled:
+            return self._steps[self.iterations + iterations - self._first]
+        return self.steps
+
     cdef void advance(self) noexcept nogil:
         """Sets steps and dt for the next iteration."""
         if self._scheduled:
@@ -61,10 +67,8 @@ cdef class SplitMove(Move):
         )
 
     cdef void start_batches(self) noexcept nogil:
-        cdef int _
         self.open_rng(&self.batch_rng, 2)
-        for _ in range(LOOK_AHEAD):
-            next_partner(self)
+        self.partners_drawn = self.partners_used = 0
 
     cdef void draw_larger_batch(self, int i, int32_t* batch) noexcept nogil:
         """By Floyd's algorithm."""

@@ -5,10 +5,11 @@ import numpy as np
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
-from .grid cimport SHMCMD_CHECKED, Sums, occupy
+from .grid cimport SHMCMD_CHECKED, fill_slot
 from .rng cimport Rng, below, metropolis
+from .search cimport Sums
 from .sweep cimport Move
-from .system cimport Lifted, System, should_stop
+from .system cimport Lifted, System, lift, put_back, should_stop
 
 
 cdef class SwapMove(Move):
@@ -47,26 +48,26 @@ cdef class SwapMove(Move):
         cdef double du = 0, dw = 0
         cdef int a, who, where
         # With both lifted, their own pair, which does not change, is left out.
-        self.system.lift(i, &pair[0])
-        self.system.lift(j, &pair[1])
+        lift(self.system, i, &pair[0])
+        lift(self.system, j, &pair[1])
         for who in range(2):
             for where in range(2):
                 sums = self.system.sums_at(
-                    self.system.spaces, pair[where].x, pair[who].row, self.system.whole_range()
+                    self.system.spaces, pair[where].x, pair[who].first_kind,
+                    self.system.whole_range(),
                 )
                 du += -sums.u if who == where else sums.u
                 dw += -sums.w if who == where else sums.w
-        self.system.put_back(&pair[0])
-        self.system.put_back(&pair[1])
+        put_back(self.system, &pair[0])
+        put_back(self.system, &pair[1])
         self.tally.attempted += 1
         if self.system.spaces.out_of_memory or not metropolis(rng, du / self.system.kT):
             return
 
-        cdef int slot_i = self.system.grid.slot_of[i], slot_j = self.system.grid.slot_of[j]
         cdef double* x_i = self.system.xyz + 3 * <Py_ssize_t>i
         cdef double* x_j = self.system.xyz + 3 * <Py_ssize_t>j
-        occupy(self.system.grid, slot_i, j, self.system.types[j], pair[0].x)
-        occupy(self.system.grid, slot_j, i, self.system.types[i], pair[1].x)
+        fill_slot(self.system.grid, pair[0].slot, j, pair[1].species, pair[0].x)
+        fill_slot(self.system.grid, pair[1].slot, i, pair[0].species, pair[1].x)
         for a in range(3):
             x_i[a], x_j[a] = x_j[a], x_i[a]
         self.tally.accepted += 1

@@ -1,7 +1,8 @@
 from libc.stdint cimport int32_t, int64_t
 
-from .grid cimport Place, Workspace
+from .grid cimport Place
 from .rng cimport Rng
+from .search cimport Workspace
 from .system cimport System
 
 
@@ -18,7 +19,7 @@ cdef struct Visit:
     const int32_t* ids
     int n, domain
     Workspace* space
-    Rng rng
+    Rng proposals, tests  # apart, so that it does not matter how many are proposed at once
     Tally tally
     char keep_threads_apart[128]
 
@@ -28,6 +29,7 @@ cdef class Move:
     cdef readonly int stream
     cdef public Tally tally
     cdef public int turns  # bit k: whether it runs in sweeps k, k + 8, k + 16 ...
+    cdef public bint one_at_a_time  # slower, and the same chain
     cdef void open_rng(self, Rng* rng, int64_t part) noexcept nogil
     cdef void add(self, const Tally* tally) noexcept nogil
     cpdef sweep(self)

@@ -10,6 +10,7 @@ class Move:
     stream: int
     tally: dict[str, Any]
     turns: int
+    one_at_a_time: bool
     def __init__(self, system: System, stream: int) -> None: ...
     def sweep(self) -> None: ...
 

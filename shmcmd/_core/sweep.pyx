@@ -79,7 +79,8 @@ cdef class LocalMove(Move):
         if visits == NULL:
             raise MemoryError()
         for k in range(n_domains):
-            self.open_rng(&visits[k].rng, k + 1)
+            self.open_rng(&visits[k].proposals, 2 * k + 2)
+            self.open_rng(&visits[k].tests, 2 * k + 3)
             if n_domains > 1:
                 visits[k].ids = &self.order[0] + self.starts[k]
                 visits[k].n = self.starts[k + 1] - self.starts[k]
@@ -109,7 +110,13 @@ cdef class LocalMove(Move):
             sizes = np.diff(self.starts[:n_domains + 1]).reshape(-1, per_colour)
             largest_first = np.argsort(-sizes, axis=1)
         with nogil:
-            system.file_particles()
+            if threads > 1 and system.mobile.shape[0] == system.n:
+                # A cell lies in one domain, so it is filled in the same order as by one thread.
+                system.cells.clear()
+                for k in prange(n_domains, num_threads=threads, schedule="dynamic"):
+                    system.file(visits[k].ids, visits[k].n)
+            else:
+                system.file_particles()
             if threads == 1:
                 for k in range(n_domains):
                     _visit_with(self, visits + k, system.spaces)

@@ -1,7 +1,10 @@
+cimport cython
+from libc.math cimport NAN
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .grid cimport CellGrid, Core, Grid, Place, Sums, Workspace
+from .grid cimport CellGrid, Grid, Place, Row, claim_slot, fill_slot, toggle_slot
 from .pair cimport Pair, PairFunction, Trap
+from .search cimport Core, Partnered, Sphere, Sums, Workspace
 
 
 cdef extern from "Python.h":
@@ -16,10 +19,22 @@ cdef struct Range:
 
 # A particle that is lifted out of the searches while a new place is tried for it.
 cdef struct Lifted:
-    int i, row
+    int i, slot, species
+    int first_kind  # the kind of its pairs with the first species
     double x[3]
 
 
+# A displacement d to the place `to`, and the spheres that hold the pairs it changes: one about its
+# midpoint if it is short, or else one about each end.
+cdef struct Trial:
+    double d[3]
+    double length2
+    Place to
+    const Sphere* spheres
+    int n_spheres
+
+
+@cython.final
 cdef class System:
     cdef readonly object positions
     cdef readonly CellGrid cells
@@ -42,34 +57,77 @@ cdef class System:
     cdef Trap trap
     cdef Workspace* spaces
 
+    cdef int file(self, const int32_t* ids, Py_ssize_t n) noexcept nogil
     cdef void file_particles(self) noexcept nogil
-    cdef void lift(self, int i, Lifted* lifted) noexcept nogil
-    cdef void put_back(self, const Lifted* lifted) noexcept nogil
-    cdef void put_down(self, const Lifted* lifted, const double* d, const Place* to) noexcept nogil
-    cdef int distances(
-        self, Workspace* space, const double* x, int row, double radius, int part
+    cdef void place(self, Sphere* spheres, int n) noexcept nogil
+    cdef void find_in(
+        self, Workspace* space, const Sphere* sphere, const double* x, int first_kind
     ) noexcept nogil
-    cdef int vectors(self, Workspace* space, const double* x, int row, double radius) noexcept nogil
+    cdef void prefetch_spheres(self, Workspace* space, const Sphere* spheres, int n) noexcept nogil
+    cdef void find(
+        self, Workspace* space, const double* x, int first_kind, double radius
+    ) noexcept nogil
     cdef Range whole_range(self) noexcept nogil
     cdef Sums sums_at(
-        self, Workspace* space, const double* x, int row, Range within
+        self, Workspace* space, const double* x, int first_kind, Range within
+    ) noexcept nogil
+    cdef int prepare(
+        self, Trial* trial, const double* x, double radius, Sphere* spheres
     ) noexcept nogil
     cdef Sums change(
-        self, Workspace* space, const Lifted* lifted, const double* d, const Place* to, Range within
+        self, Workspace* space, const Lifted* lifted, const Trial* trial, Range within
     ) noexcept nogil
     cdef double core_energy(
-        self, Workspace* space, const double* x, int row, const Core* core
+        self, Workspace* space, const double* x, int first_kind, const Core* core
     ) noexcept nogil
     cdef double core_change(
-        self, Workspace* space, const Lifted* lifted, const double* d, const Place* to,
-        const Core* core,
+        self, Workspace* space, const Lifted* lifted, const Trial* trial, const Core* core
     ) noexcept nogil
     cdef void add_smooth_force(
-        self, Workspace* space, const double* x, int row, const Core* core, double* force
+        self, Workspace* space, const double* x, int first_kind, const Core* core, double* force
     ) noexcept nogil
+    cdef void partner_forces(self, const Core* core, Partnered* lanes, int n) noexcept nogil
     cdef void track(self, double radius, double du, double dw, double largest) noexcept nogil
     cpdef double trap_energy(self) noexcept
     cdef int raise_pending(self) except -1
+
+
+cdef inline void set_sphere(Sphere* sphere, const double* center, double radius) noexcept nogil:
+    sphere.center[0], sphere.center[1], sphere.center[2] = center[0], center[1], center[2]
+    sphere.radius = radius
+
+
+cdef inline const Row* row_of(System system, int i) noexcept nogil:
+    return system.grid.rows + system.grid.slot_of[i]
+
+
+cdef inline void lift(System system, int i, Lifted* lifted) noexcept nogil:
+    lifted.i = i
+    lifted.slot = system.grid.slot_of[i]
+    cdef const Row* row = system.grid.rows + lifted.slot
+    lifted.x[0], lifted.x[1], lifted.x[2] = row.x[0], row.x[1], row.x[2]
+    lifted.species = <int>row.species
+    lifted.first_kind = lifted.species * system.pair.n_species
+    toggle_slot(system.grid, lifted.slot)
+    if system.dimensions == 1:
+        system.line[i] = NAN
+
+
+cdef inline void put_back(System system, const Lifted* lifted) noexcept nogil:
+    toggle_slot(system.grid, lifted.slot)
+    if system.dimensions == 1:
+        system.line[lifted.i] = lifted.x[0]
+
+
+cdef inline int put_down(System system, const Lifted* lifted, const Trial* trial) noexcept nogil:
+    """Makes the trial's displacement. Returns the rank of the particle's slot in its new cell."""
+    cdef double* x = system.xyz + 3 * <Py_ssize_t>lifted.i
+    cdef int rank, slot = claim_slot(system.grid, trial.to.stored, &rank)
+    x[0], x[1], x[2] = x[0] + trial.d[0], x[1] + trial.d[1], x[2] + trial.d[2]
+    fill_slot(system.grid, slot, lifted.i, lifted.species, trial.to.x)
+    if system.dimensions == 1:
+        system.line[lifted.i] = trial.to.x[0]
+    return rank
 
 
 cdef inline bint should_stop(Workspace* space) noexcept nogil:

@@ -2,40 +2,34 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport calloc, free
 
-from .grid cimport (
-    LOOK_AHEAD, OWN_CELL, SLOTS, UPPER_HALF, WHOLE_SPHERE, insert, locate, locate_wrapped, prefetch,
-    prefetch_block, read_slot, remove, set_slot_x, write_slot,
-)
+from .grid cimport LOOK_AHEAD, SLOTS, locate, prefetch, prefetch_block
 from .isa cimport chosen_isa
 from .pair cimport VECTOR_PADDING, trap_energy as energy_in_trap
+from .search cimport ON_LINE, Found
 
 
 cdef extern from * nogil:
     """
     #define LEAF_FILE "system_leaves.h"
     #include "simd/each_isa.h"
-    #define find_distances(...) CALL_LEAF(find_distances, __VA_ARGS__)
-    #define find_vectors(...) CALL_LEAF(find_vectors, __VA_ARGS__)
-    #define find_move(...) CALL_LEAF(find_move, __VA_ARGS__)
-    #define find_on_line(...) CALL_LEAF(find_on_line, __VA_ARGS__)
+    #define place_spheres(...) CALL_LEAF(place_spheres, __VA_ARGS__)
+    #define search(...) CALL_LEAF(search, __VA_ARGS__)
     #define sum_pairs(...) CALL_LEAF(sum_pairs, __VA_ARGS__)
     #define sum_core(...) CALL_LEAF(sum_core, __VA_ARGS__)
     #define sum_smooth_force(...) CALL_LEAF(sum_smooth_force, __VA_ARGS__)
+    #define partner_forces(...) CALL_LEAF(partner_forces, __VA_ARGS__)
     """
     int leaf_isa
-    int find_distances(const Grid*, Workspace*, const double* x, double radius, int row, int part)
-    int find_vectors(const Grid*, Workspace*, const double* x, double radius, int row)
-    int find_move(
-        const Grid*, Workspace*, const double* x, const double* d, double length, double radius,
-        int row,
-    )
-    int find_on_line(const double* line, int n, double ring, Workspace*, double x)
-    Sums sum_pairs(const Pair*, Workspace*, int n, double radius, const double* edge, bint change)
-    double sum_core(const Pair*, Workspace*, int n, const Core*, bint change)
-    void sum_smooth_force(const Pair*, Workspace*, int n, const Core*, double* force)
+    void place_spheres(const Grid*, Sphere*, int n)
+    void search(const Grid*, Workspace*, const Sphere*, const double* x, int first_kind)
+    Sums sum_pairs(const Pair*, const Found*, const double* d, double radius, const double* edge)
+    double sum_core(const Pair*, const Found*, const double* d, const Core*)
+    void sum_smooth_force(const Pair*, const Found*, const Core*, double* force)
+    void partner_forces(const Grid*, const Pair*, const Core*, double weight, Partnered*, int n)
 
 leaf_isa = chosen_isa()
 
@@ -43,6 +37,7 @@ leaf_isa = chosen_isa()
 cdef double SHORT_MOVE = 0.4
 
 
+@cython.final
 cdef class System:
     """Positions are unwrapped. The grid is filled from them afresh before every sweep, so they
     alone decide how the chain goes on. An infinite cutoff, which only a line has, bypasses it.
@@ -67,14 +62,9 @@ cdef class System:
     def __dealloc__(self):
         cdef Workspace* space
         for space in self.spaces[:self.threads]:
-            free(space.entries)
-            free(space.dx)
-            free(space.dy)
-            free(space.dz)
-            free(space.r2)
-            free(space.r2_new)
-            free(space.kind)
-            free(space.shells)
+            free(space.found.hits)
+            free(space.found.images)
+            free(space.layers)
         free(self.spaces)
 
     def set_pair(self, PairFunction function):
@@ -86,7 +76,7 @@ cdef class System:
         if self.cells is not None and self.cells.layout.stored == layout.stored:
             self.cells.reshape(layout)
         else:
-            self.cells = CellGrid(layout, self.n, self.pair.n_species > 1)
+            self.cells = CellGrid(layout, self.n)
             self.grid = &self.cells.grid
 
     def crowding(self):
@@ -102,124 +92,154 @@ cdef class System:
         return squares / self.n
 
     cdef void file_particles(self) noexcept nogil:
-        cdef Place ahead[LOOK_AHEAD]
-        cdef Place* place
-        cdef Py_ssize_t i
-        cdef int fullest = 0
         self.cells.clear()
-        for i in range(-LOOK_AHEAD, self.n):
-            place = &ahead[i & LOOK_AHEAD - 1]
-            if i >= 0:
-                insert(self.grid, i, self.types[i], place)
-                fullest = max(fullest, self.grid.counts[place.stored])
+        self.grid.fullest = self.file(NULL, self.n)
+
+    cdef int file(self, const int32_t* ids, Py_ssize_t n) noexcept nogil:
+        """Adds n particles to the grid, by default the first; returns their highest rank there."""
+        cdef Place places[LOOK_AHEAD]
+        cdef int slots[LOOK_AHEAD]
+        cdef Grid* grid = self.grid
+        cdef Py_ssize_t i, k, count, first = 0
+        cdef int rank, fullest = 0
+        while first < n:
+            count = min(LOOK_AHEAD, n - first)
+            for k in range(count):
+                i = ids[first + k] if ids != NULL else first + k
+                locate(grid, self.xyz + 3 * i, places + k)
+                slots[k] = claim_slot(grid, places[k].stored, &rank)
+                fullest = max(fullest, rank)
+                prefetch(grid.rows + slots[k])
+                prefetch_block(grid, <unsigned>slots[k] // SLOTS)
+                if ids != NULL and first + k + LOOK_AHEAD < n:
+                    i = ids[first + k + LOOK_AHEAD]
+                    prefetch(self.xyz + 3 * i + 1)
+                    prefetch(grid.slot_of + i)
+            for k in range(count):
+                i = ids[first + k] if ids != NULL else first + k
+                fill_slot(
+                    grid, slots[k], i, self.types[i] if self.pair.n_species > 1 else 0, places[k].x
+                )
                 if self.dimensions == 1:
-                    self.line[i] = place.x[0]
-            if i + LOOK_AHEAD < self.n:
-                locate(self.grid, self.xyz + 3 * (i + LOOK_AHEAD), place)
-                prefetch(self.grid.counts + place.stored)
-                prefetch(self.grid.ids + SLOTS * place.stored)
-                prefetch_block(self.grid, place.stored)
-        self.grid.fullest = fullest
+                    self.line[i] = places[k].x[0]
+            first += count
+        return fullest
 
-    cdef void lift(self, int i, Lifted* lifted) noexcept nogil:
-        lifted.i = i
-        lifted.row = self.types[i] * self.pair.n_species if self.pair.n_species > 1 else 0
-        read_slot(self.grid, self.grid.slot_of[i], lifted.x)
-        set_slot_x(self.grid, self.grid.slot_of[i], NAN)
-        if self.dimensions == 1:
-            self.line[i] = NAN
+    cdef void place(self, Sphere* spheres, int n) noexcept nogil:
+        place_spheres(self.grid, spheres, n)
 
-    cdef void put_back(self, const Lifted* lifted) noexcept nogil:
-        set_slot_x(self.grid, self.grid.slot_of[lifted.i], lifted.x[0])
-        if self.dimensions == 1:
-            self.line[lifted.i] = lifted.x[0]
-
-    cdef void put_down(self, const Lifted* lifted, const double* d, const Place* to) noexcept nogil:
-        """Displaces the particle by d, which takes it to the place `to`."""
-        cdef Py_ssize_t a, i = lifted.i
-        cdef Place origin
-        cdef int stored = <unsigned>self.grid.slot_of[i] // SLOTS
-        for a in range(3):
-            self.xyz[3 * i + a] += d[a]
-        if stored >= self.grid.n_stored:  # a chained block does not tell its cell
-            locate_wrapped(self.grid, lifted.x, &origin)
-            stored = origin.stored
-        if stored == to.stored:
-            write_slot(self.grid, self.grid.slot_of[i], to.x)
-        else:
-            remove(self.grid, i, stored)
-            insert(self.grid, i, self.types[i] if self.pair.n_species > 1 else 0, to)
-        if self.dimensions == 1:
-            self.line[i] = to.x[0]
-
-    cdef int distances(
-        self, Workspace* space, const double* x, int row, double radius, int part
+    cdef void find_in(
+        self, Workspace* space, const Sphere* sphere, const double* x, int first_kind
     ) noexcept nogil:
-        """Leaves r2 and kind of the pairs within the radius of a wrapped x; counts them."""
-        if radius == INFINITY:
-            return self.vectors(space, x, row, radius)
-        return find_distances(self.grid, space, x, radius, row, part)
+        """Leaves in `space.found` the particles in a sphere, as neighbours of a wrapped x."""
+        search(self.grid, space, sphere, x, first_kind)
+        space.work += space.found.n // 4 + 6
 
-    cdef int vectors(
-        self, Workspace* space, const double* x, int row, double radius
+    cdef void prefetch_spheres(self, Workspace* space, const Sphere* spheres, int n) noexcept nogil:
+        """Has all that n searches will read on its way from memory at once."""
+        cdef int s, k
+        for s in range(n):
+            for k in range(spheres[s].listed):
+                prefetch_block(self.grid, <unsigned>spheres[s].slots[k] // SLOTS)
+                prefetch(self.grid.heads + <unsigned>spheres[s].slots[k] // SLOTS)
+        for s in range(n):
+            search(self.grid, space, spheres + s, spheres[s].center, 0)
+            for k in range(space.found.n):
+                prefetch(self.grid.rows[0].x + space.found.hits[k])
+
+    cdef void find(
+        self, Workspace* space, const double* x, int first_kind, double radius
     ) noexcept nogil:
-        """The same for dx, dy, dz, which point from x to the neighbours."""
-        if radius == INFINITY:
-            return find_on_line(
-                &self.line[0], self.n, self.grid.periodic[0] * fabs(self.grid.cell[0][0]), space,
-                x[0],
-            )
-        return find_vectors(self.grid, space, x, radius, row)
+        """The same for a sphere about x."""
+        cdef Found* found = &space.found
+        cdef Sphere sphere
+        if radius < INFINITY:
+            set_sphere(&sphere, x, radius)
+            self.place(&sphere, 1)
+            self.find_in(space, &sphere, x, first_kind)
+            return
+        found.source, found.line, found.n, found.x[0] = ON_LINE, &self.line[0], self.n, x[0]
+        found.ring = self.grid.periodic[0] * fabs(self.grid.cell[0][0])
+        found.per_ring = 1 / found.ring if found.ring > 0 else 0
+        space.work += self.n // 4 + 1
 
     cdef Range whole_range(self) noexcept nogil:
         return Range(self.cutoff, &self._no_edge[0])
 
     cdef Sums sums_at(
-        self, Workspace* space, const double* x, int row, Range within
+        self, Workspace* space, const double* x, int first_kind, Range within
     ) noexcept nogil:
-        cdef int n = self.distances(space, x, row, within.radius, WHOLE_SPHERE)
-        return sum_pairs(self.pair, space, n, within.radius, within.edge, False)
+        self.find(space, x, first_kind, within.radius)
+        return sum_pairs(self.pair, &space.found, NULL, within.radius, within.edge)
+
+    cdef int prepare(
+        self, Trial* trial, const double* x, double radius, Sphere* spheres
+    ) noexcept nogil:
+        """Completes a trial from its displacement of a wrapped x, unless that has blown up.
+
+        Returns how many of the spheres it took, which are the caller's to `place`.
+        """
+        cdef double dx = trial.d[0], dy = trial.d[1], dz = trial.d[2]
+        cdef double[3] end = [x[0] + dx, x[1] + dy, x[2] + dz]
+        cdef double[3] middle = [x[0] + dx / 2, x[1] + dy / 2, x[2] + dz / 2]
+        trial.length2 = dx * dx + dy * dy + dz * dz
+        trial.spheres, trial.n_spheres = spheres, 0
+        if not trial.length2 < self.longest_move2:
+            return 0
+        locate(self.grid, end, &trial.to)
+        if trial.length2 < (SHORT_MOVE * radius) ** 2 < INFINITY:
+            set_sphere(spheres, middle, radius + sqrt(trial.length2) / 2)
+            trial.n_spheres = 1
+        elif radius < INFINITY:
+            set_sphere(spheres, x, radius)
+            set_sphere(spheres + 1, trial.to.x, radius)
+            trial.n_spheres = 2
+        return trial.n_spheres
 
     cdef Sums change(
-        self, Workspace* space, const Lifted* lifted, const double* d, const Place* to, Range within
+        self, Workspace* space, const Lifted* lifted, const Trial* trial, Range within
     ) noexcept nogil:
-        """What displacing the particle by d would add to the pair sums."""
-        cdef int n
+        """What a trial, prepared for this range, would add to the pair sums."""
         cdef Sums before, after
-        cdef double length = sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
-        if length < SHORT_MOVE * within.radius < INFINITY:
-            n = find_move(self.grid, space, lifted.x, d, length, within.radius, lifted.row)
-            return sum_pairs(self.pair, space, n, within.radius, within.edge, True)
-        before = self.sums_at(space, lifted.x, lifted.row, within)
-        after = self.sums_at(space, to.x, lifted.row, within)
+        if within.radius == INFINITY:
+            before = self.sums_at(space, lifted.x, lifted.first_kind, within)
+            after = self.sums_at(space, trial.to.x, lifted.first_kind, within)
+        else:
+            self.find_in(space, trial.spheres, lifted.x, lifted.first_kind)
+            if trial.n_spheres == 1:
+                return sum_pairs(self.pair, &space.found, trial.d, within.radius, within.edge)
+            before = sum_pairs(self.pair, &space.found, NULL, within.radius, within.edge)
+            self.find_in(space, trial.spheres + 1, trial.to.x, lifted.first_kind)
+            after = sum_pairs(self.pair, &space.found, NULL, within.radius, within.edge)
         return Sums(after.u - before.u, after.w - before.w, after.edge - before.edge)
 
     cdef double core_energy(
-        self, Workspace* space, const double* x, int row, const Core* core
+        self, Workspace* space, const double* x, int first_kind, const Core* core
     ) noexcept nogil:
-        cdef int n = self.distances(space, x, row, core.radius, WHOLE_SPHERE)
-        return sum_core(self.pair, space, n, core, False)
+        self.find(space, x, first_kind, core.radius)
+        return sum_core(self.pair, &space.found, NULL, core)
 
     cdef double core_change(
-        self, Workspace* space, const Lifted* lifted, const double* d, const Place* to,
-        const Core* core,
+        self, Workspace* space, const Lifted* lifted, const Trial* trial, const Core* core
     ) noexcept nogil:
-        """What displacing the particle by d would add to the paper's U₂."""
-        cdef int n
-        cdef double length = sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
-        if length < SHORT_MOVE * core.radius:
-            n = find_move(self.grid, space, lifted.x, d, length, core.radius, lifted.row)
-            return sum_core(self.pair, space, n, core, True)
-        return (
-            self.core_energy(space, to.x, lifted.row, core)
-            - self.core_energy(space, lifted.x, lifted.row, core)
-        )
+        """What a trial, prepared for the core's radius, would add to the paper's U₂."""
+        self.find_in(space, trial.spheres, lifted.x, lifted.first_kind)
+        if trial.n_spheres == 1:
+            return sum_core(self.pair, &space.found, trial.d, core)
+        cdef double before = sum_core(self.pair, &space.found, NULL, core)
+        self.find_in(space, trial.spheres + 1, trial.to.x, lifted.first_kind)
+        return sum_core(self.pair, &space.found, NULL, core) - before
 
     cdef void add_smooth_force(
-        self, Workspace* space, const double* x, int row, const Core* core, double* force
+        self, Workspace* space, const double* x, int first_kind, const Core* core, double* force
     ) noexcept nogil:
-        cdef int n = self.vectors(space, x, row, self.cutoff)
-        sum_smooth_force(self.pair, space, n, core, force)
+        self.find(space, x, first_kind, self.cutoff)
+        sum_smooth_force(self.pair, &space.found, core, force)
+
+    cdef void partner_forces(self, const Core* core, Partnered* lanes, int n) noexcept nogil:
+        """Unbiased estimates of the smooth part's force, each from a batch of one."""
+        partner_forces(self.grid, self.pair, core, self.n - 1, lanes, n)
+        self.spaces.work += n
 
     cdef void track(self, double radius, double du, double dw, double largest) noexcept nogil:
         """Adds a sweep's changes to the known sums. After a huge one, too few digits are left."""
@@ -234,20 +254,17 @@ cdef class System:
         cdef Workspace* space = self.spaces
         cdef Lifted lifted
         cdef Sums sums
-        cdef double u = 0, w = 0, share
-        cdef int i, n, part
+        cdef double u = 0, w = 0
+        cdef int i
         with nogil:
             self.file_particles()
             for i in range(self.n):
-                self.lift(i, &lifted)
-                # Pairs in one cell are met from both ends, and so are all pairs on a line.
-                for part in range(OWN_CELL if radius == INFINITY else UPPER_HALF, OWN_CELL + 1):
-                    n = self.distances(space, lifted.x, lifted.row, radius, part)
-                    sums = sum_pairs(self.pair, space, n, radius, &self._no_edge[0], False)
-                    share = 0.5 if part == OWN_CELL else 1.0
-                    u += share * sums.u
-                    w += share * sums.w
-                self.put_back(&lifted)
+                lift(self, i, &lifted)  # for good, so that each pair is met once
+                sums = self.sums_at(
+                    space, lifted.x, lifted.first_kind, Range(radius, &self._no_edge[0])
+                )
+                u += sums.u
+                w += sums.w
                 if should_stop(space):
                     break
         self.raise_pending()

@@ -16,8 +16,14 @@ from .._particles import Particles
 from ._base import MOVES_PER_ROUND, Driver, Move, acceptance, take_tally
 from ._surrogate import fit_surrogate
 
-# Times the root of the number of steps. Samples decorrelate fastest near this share of rejections.
-_LEAPFROG_REJECTION = 0.036
+# Samples decorrelate fastest near these shares of rejections, times the root of the number of
+# steps, in a thin and in a dense fluid; which have these ρσ³.
+_LEAPFROG_REJECTION = (0.036, 0.026)
+_THIN_AND_DENSE = (0.5, 0.8)
+# The surrogate follows the force down to so many kT/σ. In a dense fluid more of the rest cancels.
+_NEGLIGIBLE_FORCE = (0.4, 0.85)
+# Of nearest neighbours, times the cube root of the density.
+_SPACING = 1.1
 _METROPOLIS_ACCEPTANCE = 0.35
 # A long jump also evens out the density, which its change of energy does not show.
 _LONG_JUMP_BONUS = 3.0
@@ -90,7 +96,7 @@ class _ExactDriver(Driver):
         self.leapfrog = ExactMove(particles.system, stream)
         self.jump = ExactMove(particles.system, stream)
         super().__init__(particles, [self.leapfrog, self.jump])
-        self.leapfrog.headings = np.zeros((particles.n, 3), dtype=np.float32)
+        self.leapfrog.momenta = np.zeros((particles.n, 3), dtype=np.float32)
         self.sigma = float(particles.model.sigma.min())
         self.jumps = move.steps is None and move.dt is None
         self.in_box = math.isfinite(particles.volume)
@@ -111,9 +117,15 @@ class _ExactDriver(Driver):
             kernel.set_far_field(particles.far_field(self.near_radius))
         if self.fitted_for != (particles.model, kT, self.tuned["spacing"]):
             self.fitted_for = (particles.model, kT, self.tuned["spacing"])
-            surrogate = fit_surrogate(*self.fitted_for, particles.short_range)
+            negligible = self._by_density(_NEGLIGIBLE_FORCE)
+            surrogate = fit_surrogate(*self.fitted_for, particles.short_range, negligible)
             self.leapfrog.set_surrogate(*surrogate)
             self.longest_path = LONGEST_SEARCH * particles.search_radius - surrogate.ranges.max()
+
+    def _by_density(self, thin_and_dense: tuple[float, float]) -> float:
+        """By the density at the last refit, so that it is fixed in production."""
+        packing = (_SPACING * self.sigma / self.tuned["spacing"]) ** 3
+        return float(np.interp(packing, _THIN_AND_DENSE, thin_and_dense))
 
     def configure(self) -> None:
         step = self.tuned["step"]
@@ -131,12 +143,12 @@ class _ExactDriver(Driver):
         return min(2 * spacing, 2 * half_box(self.particles.atoms), 1e4 * self.sigma)
 
     def _jump_turns(self) -> int:
-        """Each kind gets sweeps in proportion to its merit, and in tuning one of eight or more."""
+        """Each kind gets sweeps by the square of its merit, and in tuning one of eight or more."""
         if not self.jumps:
             return 0
-        jump, leapfrog = self.tuned["jump_merit"], self.tuned["leapfrog_merit"]
+        jump, leapfrog = self.tuned["jump_merit"] ** 2, self.tuned["leapfrog_merit"] ** 2
         share = jump / (jump + leapfrog) if jump + leapfrog > 0 else 1.0
-        eighths = min(max(int(8 * share + 0.4), int(self.tuning)), 8 - self.tuning)
+        eighths = min(max(round(8 * share), int(self.tuning)), 8 - self.tuning)
         return sum(1 << k for k in range(8) if (k + 1) * eighths // 8 > k * eighths // 8)
 
     def tune(self) -> None:
@@ -144,7 +156,8 @@ class _ExactDriver(Driver):
             self._learn("leapfrog_merit", tally, 1.0)
             # Vetoes and domain walls do not depend on how well the leapfrog does.
             passed = tally["accepted"] + tally["vetoed"] + tally["confined"]
-            target = 1 - min(_LEAPFROG_REJECTION * math.sqrt(self.leapfrog.steps), 0.25)
+            rejection = self._by_density(_LEAPFROG_REJECTION) * math.sqrt(self.leapfrog.steps)
+            target = 1 - min(rejection, 0.25)
             surplus = 4 * (passed / tally["attempted"] - target)
             longest = min(0.2 * self.sigma, self.longest_step)
             self.adjust("step", max(surplus, -0.5), 1e-6 * self.sigma, longest)
@@ -159,15 +172,17 @@ class _ExactDriver(Driver):
         self.tuned[name] += 0.3 * (merit - self.tuned[name])
 
     def state(self) -> dict[str, Any]:
-        return {**super().state(), "headings": np.array(self.leapfrog.headings)}
+        return {**super().state(), "headings": np.array(self.leapfrog.momenta)}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        if state["headings"].shape == (self.particles.n, 3):  # unless an edit changed N
-            self.leapfrog.headings = np.array(state["headings"], dtype=np.float32)
+        momenta = np.array(state["headings"], dtype=np.float32)
+        if momenta.shape == (self.particles.n, 3):  # an edit may have changed N, or the dimensions
+            momenta[:, self.particles.dimensions :] = 0
+            self.leapfrog.momenta = momenta
 
     def refit(self) -> None:
-        self.tuned["spacing"] = 1.1 * (self.particles.volume / self.particles.n) ** (1 / 3)
+        self.tuned["spacing"] = _SPACING * (self.particles.volume / self.particles.n) ** (1 / 3)
         # A path should be about as long as the free path, which grows as the fluid thins.
         thinning = 0.8 / (self.particles.packing or 0.8)
         self.tuned["steps"] = self.move.steps or round(6 * min(max(thinning, 1), 2) ** 1.4)

@@ -7,16 +7,14 @@ import numpy as np
 from .._core.exact import SURROGATE_DEGREE
 from ..potentials._model import Model
 
-# The force is followed out to where it stays under this many kT per sigma.
-_NEGLIGIBLE_FORCE = 0.6
-# It stops growing where a pair has this many kT more energy than neighbours usually do.
+# The force stops growing where a pair has this many kT more energy than neighbours usually do.
 _WALL_HEIGHT = 14.0
 # From a polynomial in 1/r², for a hard core, to nearly one in r², for a soft one.
 _SOFTNESSES = (0.0, 0.1, 0.4, 2.0)
 
 
 class Surrogate(NamedTuple):
-    """The meaning of each part is in _core/simd/grid.h."""
+    """The meaning of each part is in _core/simd/flight.h."""
 
     coefficients: np.ndarray
     t_max: float
@@ -25,8 +23,10 @@ class Surrogate(NamedTuple):
     ranges: np.ndarray
 
 
-def fit_surrogate(model: Model, kT: float, spacing: float, longest: float) -> Surrogate:
-    """The true force, shifted to vanish at a short range; in a dense fluid the rest cancels.
+def fit_surrogate(
+    model: Model, kT: float, spacing: float, longest: float, negligible: float
+) -> Surrogate:
+    """The true force, shifted to vanish where it has fallen to `negligible` kT/σ.
 
     The commonest pair of species sets the shape, which is scaled for the others. `spacing` is the
     distance of neighbours, if they are pressed together.
@@ -46,7 +46,7 @@ def fit_surrogate(model: Model, kT: float, spacing: float, longest: float) -> Su
         return s[kept], target[kept], np.exp(-np.minimum(height[kept], 2 * _WALL_HEIGHT) / 3)
 
     r = min(model.pair.cutoffs[common, common], longest) * np.linspace(1 - 1e-9, 0.3, 200)
-    strong = np.abs(model.pair(r, common, common)[1]) * sigma > _NEGLIGIBLE_FORCE * kT
+    strong = np.abs(model.pair(r, common, common)[1]) * sigma > negligible * kT
     reach = r[max(int(strong.argmax()) - 1, 0) if strong.any() else -1]
     ranges = np.minimum(np.minimum(reach * model.sigma / sigma, model.pair.cutoffs), longest)
 

@@ -84,6 +84,18 @@ def test_running_sums_from_a_lattice(rc, sweeps):
     assert energy == pytest.approx(atoms.get_potential_energy(), rel=1e-11)
 
 
+@pytest.mark.parametrize("length", [6.1, 9.0, 40.0, 3e7, 1e9])
+def test_no_pair_just_inside_the_cutoff_is_screened_out(length):
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        first, direction = rng.uniform(-3, 3, 3), rng.normal(size=3)
+        second = first + (3 - 1e-5) * direction / np.linalg.norm(direction)
+        atoms = Atoms("Ar2", [first, second], cell=[length] * 3, pbc=True)
+        atoms.calc = shmcmd.LennardJones(rc=3.0, truncation="cut")
+        energy = shmcmd.Sampler(atoms, kT=1.0)._particles.energy()
+        assert energy == pytest.approx(4 * (3.0**-12 - 3.0**-6), rel=1e-4)
+
+
 def test_a_cluster_in_a_huge_box_gets_small_cells():
     atoms = fluid(4000, 0.8)
     atoms.set_cell([1e6] * 3)

@@ -21,7 +21,7 @@ LEAF int ISA(pick_within)(const float *xyz, size_t stride, const int32_t *names,
         nearest = vf_min((vf)((vi)(r2 - radius2) & INT32_MAX), nearest);
         vi some;
         memcpy(&some, names + k, sizeof some);
-        found += vi_pack_less(out + found, some, r2, limit);
+        found += vi_pack(out + found, some, vf_less_bits(r2, limit));
     }
     float least = INFINITY;
 #pragma GCC unroll 16

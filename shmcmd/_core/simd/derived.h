@@ -3,6 +3,20 @@
 /* To the nearest integer, for |a| < 2^51. */
 INLINE vd vd_round(vd a) { return (a + 0x1.8p52) - 0x1.8p52; }
 
+INLINE void vd_rows(const double *table, vu row, vd out[4]) {
+#if WD == 1
+    memcpy(out, table + 4 * row, sizeof(d4));
+#else
+    uint64_t at[WD];
+    d4 rows[WD];
+    memcpy(at, &row, sizeof at);
+    FROM_MEMORY(at);
+#pragma GCC unroll 8
+    for (int k = 0; k < WD; k++) rows[k] = *(const d4 *)(table + 4 * at[k]);
+    vd_columns(rows, out);
+#endif
+}
+
 /* For finite a >= 0; zero counts as the smallest normal number. */
 INLINE vd vd_log(vd a) {
 #if WD == 1

@@ -5,6 +5,7 @@
  *
  *   vd, vf   WD doubles, WF floats, with C's arithmetic operators
  *   vu, vi   the bits of a vd; WF 32-bit integers
+ *   vs       2 WF 16-bit integers, which wrap around
  *   md       the result of comparing two vd
  */
 #include "common.h"
@@ -30,9 +31,10 @@
 #ifdef __clang__
 #pragma clang attribute pop
 #pragma clang attribute push( \
-    __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma,popcnt"))), apply_to = function)
+    __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,popcnt"))), \
+    apply_to = function)
 #else
-#pragma GCC target("avx512f,avx512dq,avx512vl")
+#pragma GCC target("avx512f,avx512bw,avx512dq,avx512vl")
 #endif
 #define ISA(name) name##_avx512
 #include "avx512.h"

@@ -1,83 +1,155 @@
 /* Leapfrog in the surrogate force, in single precision. One trajectory is bound by latency, so
- * IN_FLIGHT of them advance together. */
+ * several advance together: each has four lanes of a vector, for four neighbours at a time. */
+#include "found.h"
+#include "nearest_image.h"
 
-/* A row of a shell holds WF neighbours: x, y, z, and in mixtures strength and per_range2. */
-#define ROW_LENGTH(mixed) (((mixed) ? 5 : 3) * WF)
-
-/* Turns the n vectors of the last search into the shell of trajectory `lane`. */
-LEAF void ISA(load_shell)(const Surrogate *force, int n_species, Workspace *space, int n,
-                          Flight *flight, int lane) {
-    int mixed = n_species > 1, length = ROW_LENGTH(mixed), rows = (n + WF - 1) / WF;
-    size_t start = flight->start[lane];
-    flight->start[lane + 1] = start;
-    if (n == 0 ||
-        !reserve_words(space, &space->shells, &space->shell_capacity, start + (size_t)rows * length))
-        return;
-    flight->start[lane + 1] += (size_t)rows * length;
-    static const double LANES[8] = {0, 1, 2, 3, 4, 5, 6, 7};
-    for (int k = 0; k < rows * WF; k += WD) {
-        float *out = space->shells + start + (size_t)(k / WF) * length + k % WF;
-        md present = vd_less(vd_load(LANES), vd_set(n - k));
-        narrow(out, vd_select(present, vd_load(space->dx + k), vd_set(1e15)));
-        narrow(out + WF, vd_keep(present, vd_load(space->dy + k)));
-        narrow(out + 2 * WF, vd_keep(present, vd_load(space->dz + k)));
-        if (mixed) {
-            vd kind = vd_keep(present, vd_load(space->kind + k));
-            narrow(out + 3 * WF, vd_lookup(force->strength, n_species * n_species, kind));
-            narrow(out + 4 * WF, vd_lookup(force->per_range2, n_species * n_species, kind));
+/* How many of n points there are before the first that may be within `distance` of an earlier one.
+ * That must be less than half the box, beyond which this could miss the nearest image. */
+LEAF int ISA(count_apart)(const Grid *grid, const double points[3][IN_FLIGHT], int n,
+                          double distance) {
+    for (int lane = 1; lane < n; lane++) {
+        unsigned close = 0;
+        for (int k = 0; k < lane; k += WD) {
+            vd d[3];
+#pragma GCC unroll 3
+            for (int a = 0; a < 3; a++) d[a] = vd_load(points[a] + k) - points[a][lane];
+            vd r2 = ISA(to_nearest_image)(grid, d);
+            close |= md_bits(vd_less(r2, vd_set(distance * distance))) << k;
         }
+        if (close & ((1u << lane) - 1)) return lane;
+    }
+    return n;
+}
+
+/* Writes WD neighbours' values to one part of a layer, and any past the fourth to the next. */
+INLINE void ISA(put_in_layers)(float *part, vd values) {
+    float narrowed[WD];
+    narrow(narrowed, values);
+    memcpy(part, narrowed, sizeof(float[WD < 4 ? WD : 4]));
+    if (WD == 8) memcpy((Layer *)part + 1, narrowed + WD / 2, sizeof(f4));
+}
+
+INLINE void ISA(load_loop)(int source, const Found *restrict found, const Surrogate *force,
+                           int kinds, Layer *restrict layers, int lane) {
+    for (size_t k = 0, n = found->n; k < n; k += WD) {
+        ISA(Neighbours) near = ISA(read)(source, found, k);
+        Layer *layer = layers + k / 4;
+#pragma GCC unroll 3
+        for (int a = 0; a < 3; a++)
+            ISA(put_in_layers)(layer->x[a] + 4 * lane + k % 4, vd_min(near.d[a], vd_set(FAR_AWAY)));
+        if (kinds == 1) continue;
+        ISA(put_in_layers)(layer->strength + 4 * lane + k % 4,
+                           vd_lookup(force->strength, kinds, near.kind));
+        ISA(put_in_layers)(layer->per_range2 + 4 * lane + k % 4,
+                           vd_lookup(force->per_range2, kinds, near.kind));
     }
 }
 
-INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const float *shells,
-                               Flight *flight, int steps) {
-    f4 x[3] = {{0}}, p[3], step, energy;
-    memcpy(p, flight->p, sizeof p);
-    memcpy(&step, flight->step, sizeof step);
-    f4 kick = mixed ? step : step * (float)force->strength[0];
-    vf c[DEGREE], t_max = vf_set(force->t_max), per_range2 = vf_set(force->per_range2[0]);
-    vf softness = vf_set(force->softness);
-    for (int k = 0; k < DEGREE; k++) c[k] = vf_set(force->c[k]);
-    for (int s = 0;; s++) {
-        energy = f4_sqrt(p[0] * p[0] + p[1] * p[1] + (p[2] * p[2] + 1e-30f));
-        f4 drift = (s == 0 || s == steps ? 0.5f * step : step) / energy;
+/* Makes what the last search found the neighbours of a lane. */
+LEAF void ISA(load_neighbours)(const Surrogate *force, int n_species, Workspace *space,
+                               Flight *flight, int lane) {
+    const Found *found = &space->found;
+    int written = (found->n + 7u) / 8 * 2;
+    if (!reserve_layers(space, written)) return;
+    Layer *layers = space->layers;
+    /* A layer is cleared when the first lane reaches it. */
+    for (Layer *layer = layers + flight->n_layers; layer < layers + written; layer++) {
+#pragma GCC unroll 8
+        for (int k = 0; k < 4 * IN_FLIGHT; k += WF) {
 #pragma GCC unroll 3
-        for (int a = 0; a < 3; a++) x[a] += drift * p[a];
-        memcpy(flight->x, x, sizeof x);
-        if (s == steps) break;
-        __asm__("" : "+m"(flight->x)); /* broadcasts are free from memory, not from a register */
-        vf f[3][IN_FLIGHT];
-#pragma GCC unroll 4
-        for (int lane = 0; lane < IN_FLIGHT; lane++) {
-            const float *at = (const float *)flight->x + lane;
-            vf fx = {0}, fy = {0}, fz = {0};
-            for (size_t k = flight->start[lane]; k < flight->start[lane + 1];
-                 k += ROW_LENGTH(mixed)) {
-                const float *row = shells + k;
-                vf dx = at[0] - vf_load(row), dy = at[IN_FLIGHT] - vf_load(row + WF);
-                vf dz = at[2 * IN_FLIGHT] - vf_load(row + 2 * WF);
-                vf s = (dx * dx + dy * dy + dz * dz) * (mixed ? vf_load(row + 4 * WF) : per_range2);
-                vf t = (1.0f + softness) / (s + softness) - 1.0f;
-                t = vf_min(vf_max(t, vf_set(0)), t_max);
-                vf t2 = t * t;
-                vf push = ((c[5] * t + c[4]) * t2 + (c[3] * t + c[2])) * t2 + (c[1] * t + c[0]);
-                push *= mixed ? t * vf_load(row + 3 * WF) : t;
-                fx += push * dx, fy += push * dy, fz += push * dz;
-            }
-            f[0][lane] = fx, f[1][lane] = fy, f[2][lane] = fz;
+            for (int a = 0; a < 3; a++) vf_store(layer->x[a] + k, vf_set(FAR_AWAY));
+            if (n_species == 1) continue;
+            vf_store(layer->strength + k, vf_set(0));
+            vf_store(layer->per_range2 + k, vf_set(1));
         }
-#pragma GCC unroll 3
-        for (int a = 0; a < 3; a++) p[a] += kick * vf_sum4(f[a][0], f[a][1], f[a][2], f[a][3]);
+        flight->n_layers = written;
     }
-    memcpy(flight->p, p, sizeof p);
-    memcpy(flight->energy, &energy, sizeof energy);
-}
-
-/* Drift, kick, drift, `steps` times from the origin. Energies are in kT, and the speed is 1. */
-LEAF void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *space,
-                        Flight *flight, int steps) {
-    if (n_species > 1)
-        ISA(leapfrog_loop)(1, force, space->shells, flight, steps);
+    flight->layers[lane] = (found->n + 3u) / 4;
+    if (n_species == 1 && found->source == IN_EIGHT_IMAGES)
+        ISA(load_loop)(IN_EIGHT_IMAGES, found, force, 1, layers, lane);
     else
-        ISA(leapfrog_loop)(0, force, space->shells, flight, steps);
+        ISA(load_loop)(IN_ANY_IMAGES, found, force, n_species * n_species, layers, lane);
+}
+
+/* WF / 4 trajectories, from lane `first`. */
+typedef struct {
+    vf x[3], p[3], step, start_energy;
+    int first, layers;
+} ISA(Group);
+
+INLINE vf ISA(square)(const vf *v) { return v[0] * v[0] + v[1] * v[1] + (v[2] * v[2] + 1e-30f); }
+
+INLINE void ISA(kick)(int mixed, const Surrogate *force, const Layer *layers, ISA(Group) *group) {
+    const float *c = force->c;
+    vf f[3] = {{0}}, d[3];
+    for (const Layer *layer = layers; layer < layers + group->layers; layer++) {
+#pragma GCC unroll 3
+        for (int a = 0; a < 3; a++) d[a] = group->x[a] - vf_load(layer->x[a] + 4 * group->first);
+        vf per_range2 = mixed ? vf_load(layer->per_range2 + 4 * group->first)
+                              : vf_set(force->per_range2[0]);
+        vf s = (d[0] * d[0] + d[1] * d[1] + d[2] * d[2]) * per_range2 + force->softness;
+        vf t = (1.0f + force->softness) * vf_rough_inverse(s) - 1.0f;
+        t = vf_min(vf_max(t, vf_set(0)), vf_set(force->t_max));
+        vf t2 = t * t;
+        vf push = ((c[5] * t + c[4]) * t2 + (c[3] * t + c[2])) * t2 + (c[1] * t + c[0]);
+        push *= mixed ? t * vf_load(layer->strength + 4 * group->first) : t;
+#pragma GCC unroll 3
+        for (int a = 0; a < 3; a++) f[a] += push * d[a];
+    }
+    vf kick = mixed ? group->step : group->step * (float)force->strength[0];
+#pragma GCC unroll 3
+    for (int a = 0; a < 3; a++) group->p[a] += kick * vf_sum_fours(f[a]);
+}
+
+INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const Layer *layers,
+                               ISA(Group) *groups, int n_groups, int steps) {
+    /* Drifts that alternate in length lessen the energy's error. */
+    float lean = steps % 2 ? 0 : LEAN;
+    for (int s = 0; s <= steps; s++, lean = -lean) {
+        float share = (s == 0 || s == steps ? 0.5f : 1) * (1 - lean);
+        for (ISA(Group) *group = groups; group < groups + n_groups; group++) {
+            if (s > 0) ISA(kick)(mixed, force, layers, group);
+            vf drift = share * group->step * vf_rough_inverse_sqrt(ISA(square)(group->p));
+#pragma GCC unroll 3
+            for (int a = 0; a < 3; a++) group->x[a] += drift * group->p[a];
+        }
+    }
+}
+
+/* Drift, kick, drift, `steps` times from the origin, for the first n lanes. Energies are in kT,
+ * and the speed is 1. Any force of x alone, and any odd velocity of p alone, keep the path
+ * reversible and its volume; so they may be rough. */
+LEAF void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *space,
+                        Flight *flight, int n, int steps) {
+    enum { LANES = WF / 4 };
+    ISA(Group) groups[IN_FLIGHT / LANES];
+    int n_groups = (n + LANES - 1) / LANES;
+    for (int g = 0; g < n_groups; g++) {
+        ISA(Group) *group = groups + g;
+        int first = group->first = g * LANES;
+        group->layers = 0;
+#pragma GCC unroll 4
+        for (int lane = first; lane < first + LANES; lane++)
+            if (flight->layers[lane] > group->layers) group->layers = flight->layers[lane];
+        group->step = vf_spread(*(f4 *)(flight->step + first / 4 * 4), first % 4);
+#pragma GCC unroll 3
+        for (int a = 0; a < 3; a++) {
+            group->x[a] = vf_set(0);
+            group->p[a] = vf_spread(*(f4 *)(flight->p[a] + first / 4 * 4), first % 4);
+        }
+        group->start_energy = vf_sqrt(ISA(square)(group->p));
+    }
+    if (n_species > 1)
+        ISA(leapfrog_loop)(1, force, space->layers, groups, n_groups, steps);
+    else
+        ISA(leapfrog_loop)(0, force, space->layers, groups, n_groups, steps);
+    for (ISA(Group) *group = groups; group < groups + n_groups; group++) {
+        vf heating = vf_sqrt(ISA(square)(group->p)) - group->start_energy;
+        vf_store_fourths(flight->heating + group->first, heating);
+#pragma GCC unroll 3
+        for (int a = 0; a < 3; a++) {
+            vf_store_fourths(flight->x[a] + group->first, group->x[a]);
+            vf_store_fourths(flight->p[a] + group->first, group->p[a]);
+        }
+    }
 }

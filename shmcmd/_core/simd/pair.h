@@ -43,7 +43,6 @@ INLINE vd vd_max(vd a, vd b) { return a > b ? a : b; }
 INLINE vd vd_inverse(vd a) { return 1 / a; }
 INLINE vd vd_sqrt(vd a) { return sqrt(a); }
 INLINE vd vd_lookup(const double *table, int size, vd index) { return table[(int)index]; }
-INLINE void vd_rows(const double *table, vu row, vd out[4]) { memcpy(out, table + 4 * row, 32); }
 #include "derived.h"
 #include "pair_terms.h"
 #include "end_isa.h"

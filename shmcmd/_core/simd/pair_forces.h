@@ -22,31 +22,10 @@ static const double ZEROS_THEN_INFINITY[16] = {
 
 /* As vd_rows, for row numbers that are in memory. */
 INLINE void ISA(load_rows)(const double *table, const int32_t *row, vd out[4]) {
-#if WD == 8
-    vd two[4];
-#pragma GCC unroll 4
-    for (int k = 0; k < 4; k++)
-        two[k] = two_rows_avx512(table, row[k + (k & 2)], row[k + (k & 2) + 2]);
-    vd ab_even = _mm512_unpacklo_pd(two[0], two[1]), ab_odd = _mm512_unpackhi_pd(two[0], two[1]);
-    vd cd_even = _mm512_unpacklo_pd(two[2], two[3]), cd_odd = _mm512_unpackhi_pd(two[2], two[3]);
-    out[0] = _mm512_shuffle_f64x2(ab_even, cd_even, 0x88);
-    out[1] = _mm512_shuffle_f64x2(ab_odd, cd_odd, 0x88);
-    out[2] = _mm512_shuffle_f64x2(ab_even, cd_even, 0xDD);
-    out[3] = _mm512_shuffle_f64x2(ab_odd, cd_odd, 0xDD);
-#elif WD == 4
-#pragma GCC unroll 2
-    for (int k = 0; k < 4; k += 2) {
-        const double *at = table + k;
-        vd even = _mm256_loadu2_m128d(at + 4 * (size_t)row[2], at + 4 * (size_t)row[0]);
-        vd odd = _mm256_loadu2_m128d(at + 4 * (size_t)row[3], at + 4 * (size_t)row[1]);
-        out[k] = _mm256_unpacklo_pd(even, odd);
-        out[k + 1] = _mm256_unpackhi_pd(even, odd);
-    }
-#else
-    const double *a = table + 4 * (size_t)row[0], *b = table + 4 * (size_t)row[1];
-#pragma GCC unroll 4
-    for (int k = 0; k < 4; k++) out[k] = (vd){a[k], b[k]};
-#endif
+    d4 rows[WD];
+#pragma GCC unroll 8
+    for (int k = 0; k < WD; k++) rows[k] = *(const d4 *)(table + 4 * (size_t)row[k]);
+    vd_columns(rows, out);
 }
 
 /* The inverse, adding. Rows go one by one, so a row may occur twice. */

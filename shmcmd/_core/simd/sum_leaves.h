@@ -1,106 +1,111 @@
-/* Energies and forces of the pairs that a search left in the workspace. */
+/* Energies and virials of the pairs that a search found. Given a displacement d, a sum is of how
+ * they change as the particle moves by it. */
 
-/* Lets a loop run on to a whole number of vectors. */
-INLINE void ISA(pad)(double *array, int n, double value) { vd_store(array + n, vd_set(value)); }
+#ifndef CHUNK
+#define CHUNK 256
+#endif
 
-INLINE void ISA(pad_distances)(Workspace *space, int n, int change) {
-    ISA(pad)(space->r2, n, INFINITY);
-    ISA(pad)(space->r2_new, n, INFINITY);
-    ISA(pad)(space->kind, n, 0);
-    space->work += (n / SLOTS + 1) * (1 + change);
+/* Squared distances of up to CHUNK pairs, and what d makes them. Reading and summing are separate
+ * loops, since together their latency is more than a processor can hide. */
+typedef struct {
+    vd before[CHUNK / WD], after[CHUNK / WD], kind[CHUNK / WD];
+    size_t vectors;
+} ISA(Chunk);
+
+INLINE void ISA(read_loop)(int source, const Found *restrict found, size_t first, const double *d,
+                           int mixed, ISA(Chunk) *restrict chunk) {
+    static const double NOWHERE[3];
+    const double *step = d ? d : NOWHERE;
+    double twice[3] = {2 * step[0], 2 * step[1], 2 * step[2]};
+    double square = step[0] * step[0] + step[1] * step[1] + step[2] * step[2];
+    size_t left = found->n - first, vectors = ((left < CHUNK ? left : CHUNK) + WD - 1) / WD;
+    for (size_t k = 0; k < vectors; k++) {
+        ISA(Neighbours) near = ISA(read)(source, found, first + k * WD);
+        chunk->before[k] = near.r2;
+        if (d)
+            chunk->after[k] = near.r2 + (square - near.d[0] * twice[0] - near.d[1] * twice[1] -
+                                         near.d[2] * twice[2]);
+        if (mixed) chunk->kind[k] = near.kind;
+    }
+    chunk->vectors = vectors;
 }
 
-INLINE int ISA(sum_loop)(int form, int mixed, int both, const Pair *pair, Workspace *space, int n,
+static __attribute__((noinline)) void
+ISA(read_chunk)(const Found *found, size_t first, const double *d, int mixed, ISA(Chunk) *chunk) {
+    BY_SOURCE(found, ISA(read_loop), first, d, mixed, chunk);
+}
+
+INLINE int ISA(sum_loop)(int form, int mixed, const Pair *pair, const Found *found, const double *d,
                          double radius, const double *edge, Sums *sums) {
     vd u_sum = {0}, w_sum = {0}, edge_sum = {0}, limit = vd_set(radius * radius), u, w;
-    const double *r2 = space->r2, *r2_new = space->r2_new, *kinds = space->kind;
-    for (int k = 0; k < n; k += WD) {
-        vd kind = mixed ? vd_load(kinds + k) : vd_set(0);
-        ISA(Parameters) p = ISA(parameters)(pair, mixed, kind);
-        vd range = vd_min(p.cutoff2, limit), at_edge = ISA(of_kind)(pair, edge, mixed, kind);
-#pragma GCC unroll 2
-        for (int after = 0; after <= both; after++) {
-            vd square = vd_load((after ? r2_new : r2) + k);
-            md inside = vd_less(square, range);
-            ISA(pair_terms)(pair, form, p, square, &u, &w);
-            if (after == both) {
-                u_sum += vd_keep(inside, u), w_sum += vd_keep(inside, w);
-                edge_sum += vd_keep(inside, at_edge);
-            } else {
-                u_sum -= vd_keep(inside, u), w_sum -= vd_keep(inside, w);
-                edge_sum -= vd_keep(inside, at_edge);
-            }
+    ISA(Chunk) chunk;
+    for (int first = 0; first < found->n; first += CHUNK) {
+        ISA(read_chunk)(found, first, d, mixed, &chunk);
+        for (size_t k = 0; k < chunk.vectors; k++) {
+            vd kind = mixed ? chunk.kind[k] : vd_set(0);
+            ISA(Parameters) p = ISA(parameters)(pair, mixed, kind);
+            vd range = vd_min(p.cutoff2, limit), at_edge = ISA(of_kind)(pair, edge, mixed, kind);
+            vd r2 = d ? chunk.after[k] : chunk.before[k];
+            md inside = vd_less(r2, range);
+            ISA(pair_terms)(pair, form, p, r2, &u, &w);
+            u_sum += vd_keep(inside, u), w_sum += vd_keep(inside, w);
+            edge_sum += vd_keep(inside, at_edge);
+            if (!d) continue;
+            inside = vd_less(chunk.before[k], range);
+            ISA(pair_terms)(pair, form, p, chunk.before[k], &u, &w);
+            u_sum -= vd_keep(inside, u), w_sum -= vd_keep(inside, w);
+            edge_sum -= vd_keep(inside, at_edge);
         }
     }
     *sums = (Sums){vd_sum(u_sum), vd_sum(w_sum), vd_sum(edge_sum)};
     return 0;
 }
 
-/* The sums over r2, or with `change` their change from r2 to r2_new. */
-LEAF Sums ISA(sum_pairs)(const Pair *pair, Workspace *space, int n, double radius,
-                         const double *edge, int change) {
-    Sums sums = {0, 0, 0};
-    if (n == 0) return sums;
-    ISA(pad_distances)(space, n, change);
-    if (change)
-        SPECIALISE(pair, ISA(sum_loop), 1, pair, space, n, radius, edge, &sums);
-    else
-        SPECIALISE(pair, ISA(sum_loop), 0, pair, space, n, radius, edge, &sums);
+/* Plain Lennard-Jones needs only the sums of r^-6, r^-12 and, if it is shifted, of 1. One inverse
+ * serves both ends of a move. */
+INLINE Sums ISA(sum_lennard_jones)(const Pair *pair, const Found *found, const double *d,
+                                   double radius, double edge) {
+    double range = radius * radius < pair->cutoff2[0] ? radius * radius : pair->cutoff2[0];
+    vd sum6 = {0}, sum12 = {0}, limit = vd_set(range);
+    int count = 0, counted = pair->shift[0] != 0 || edge != 0;
+    ISA(Chunk) chunk;
+    for (int first = 0; first < found->n; first += CHUNK) {
+        ISA(read_loop)(IN_EIGHT_IMAGES, found, first, d, 0, &chunk);
+        for (size_t k = 0; k < chunk.vectors; k++) {
+            vd r2 = chunk.before[k], r6 = r2 * r2 * r2;
+            md inside = vd_less(r2, limit);
+            if (d) {
+                vd new_r2 = chunk.after[k], new_r6 = new_r2 * new_r2 * new_r2;
+                vd shared = vd_inverse(r6 * new_r6);
+                md new_inside = vd_less(new_r2, limit);
+                vd before = vd_keep(inside, shared * new_r6);
+                vd after = vd_keep(new_inside, shared * r6);
+                sum6 += after - before, sum12 += (after - before) * (after + before);
+                if (counted) count += md_count(new_inside) - md_count(inside);
+            } else {
+                vd inverse6 = vd_keep(inside, vd_inverse(r6));
+                sum6 += inverse6, sum12 += inverse6 * inverse6;
+                count += md_count(inside);
+            }
+        }
+    }
+    double repulsion = pair->a[0] * vd_sum(sum12), attraction = pair->b[0] * vd_sum(sum6);
+    return (Sums){repulsion - attraction - count * pair->shift[0], 12 * repulsion - 6 * attraction,
+                  count * edge};
+}
+
+static __attribute__((noinline)) Sums ISA(sum_any_pairs)(const Pair *pair, const Found *found,
+                                                         const double *d, double radius,
+                                                         const double *edge) {
+    Sums sums;
+    SPECIALISE(pair, ISA(sum_loop), pair, found, d, radius, edge, &sums);
     return sums;
 }
 
-INLINE int ISA(core_loop)(int form, int mixed, int both, const Pair *pair, const Workspace *space,
-                          int n, const Core *core, double *total) {
-    vd sum = {0}, u, w;
-    for (int k = 0; k < n; k += WD) {
-        vd kind = mixed ? vd_load(space->kind + k) : vd_set(0);
-#pragma GCC unroll 2
-        for (int after = 0; after <= both; after++) {
-            vd square = vd_load((after ? space->r2_new : space->r2) + k);
-            ISA(pair_terms)(pair, form, ISA(parameters)(pair, mixed, kind), square, &u, &w);
-            u -= ISA(of_kind)(pair, core->offset, mixed, kind) +
-                 ISA(of_kind)(pair, core->slope, mixed, kind) * vd_sqrt(square);
-            u = vd_keep(vd_less(square, ISA(of_kind)(pair, core->radius2, mixed, kind)), u);
-            sum += after == both ? u : -u;
-        }
-    }
-    *total = vd_sum(sum);
-    return 0;
-}
-
-/* The same for the paper's stiff part, U2. */
-LEAF double ISA(sum_core)(const Pair *pair, Workspace *space, int n, const Core *core, int change) {
-    double total = 0;
-    if (n == 0) return total;
-    ISA(pad_distances)(space, n, change);
-    if (change)
-        SPECIALISE(pair, ISA(core_loop), 1, pair, space, n, core, &total);
-    else
-        SPECIALISE(pair, ISA(core_loop), 0, pair, space, n, core, &total);
-    return total;
-}
-
-/* Adds the force of the paper's smooth part, whose slope is constant inside the core. */
-LEAF void ISA(sum_smooth_force)(const Pair *pair, Workspace *space, int n, const Core *core,
-                                double *force) {
-    if (n == 0) return;
-    int mixed = pair->n_species > 1;
-    ISA(pad)(space->dx, n, INFINITY);
-    ISA(pad)(space->kind, n, 0);
-    vd sum[3] = {{0}}, u, w;
-    for (int k = 0; k < n; k += WD) {
-        vd d[3] = {vd_load(space->dx + k), vd_load(space->dy + k), vd_load(space->dz + k)};
-        vd r2 = d[0] * d[0] + d[1] * d[1] + d[2] * d[2];
-        vd kind = mixed ? vd_load(space->kind + k) : vd_set(0);
-        ISA(Parameters) p = ISA(parameters)(pair, mixed, kind);
-        ISA(pair_terms)(pair, pair->form, p, r2, &u, &w);
-        md in_core = vd_less(r2, ISA(of_kind)(pair, core->radius2, mixed, kind));
-        if (md_bits(in_core))
-            w = vd_select(in_core, -ISA(of_kind)(pair, core->slope, mixed, kind) * vd_sqrt(r2), w);
-        vd per_length = vd_keep(vd_less(vd_set(0), r2), w * vd_inverse(r2));
-        md inside = vd_less(r2, p.cutoff2);
-        for (int a = 0; a < 3; a++) sum[a] -= vd_keep(inside, per_length * d[a]);
-    }
-    for (int a = 0; a < 3; a++) force[a] += vd_sum(sum[a]);
-    space->work += 2 * (n / SLOTS + 1);
+LEAF Sums ISA(sum_pairs)(const Pair *pair, const Found *found, const double *d, double radius,
+                         const double *edge) {
+    if (pair->form != FORM_LJ || pair->n_species > 1 || found->source != IN_EIGHT_IMAGES)
+        return ISA(sum_any_pairs)(pair, found, d, radius, edge);
+    return d ? ISA(sum_lennard_jones)(pair, found, d, radius, edge[0])
+             : ISA(sum_lennard_jones)(pair, found, NULL, radius, edge[0]);
 }
