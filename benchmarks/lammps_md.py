@@ -21,7 +21,10 @@ THERMOSTATS = {
         f"CSVR {time}": ["fix 1 all nve", f"fix 2 all temp/csvr {{T}} {{T}} {time} 1"]
         for time in (0.002, 0.005, 0.02, 0.1)
     },
-    **{f"Nose-Hoover {time}": [f"fix 1 all nvt temp {{T}} {{T}} {time}"] for time in (0.05, 0.2)},
+    **{
+        f"Nose-Hoover {time}": [f"fix 1 all nvt temp {{T}} {{T}} {time}"]
+        for time in (0.02, 0.05, 0.2)
+    },
 }
 STEP = 0.005
 

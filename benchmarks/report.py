@@ -4,6 +4,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+from sampling import QUANTITIES
 
 matplotlib.use("Agg")
 
@@ -18,6 +19,12 @@ def ratio(above: list[float], below: list[float]) -> str:
     return f"{middle}× ({low}–{high})"
 
 
+def lead(rates: dict, ours: str, peer: str, quantity: str) -> str:
+    """A ratio of rates, and the standard error that the correlation times add to it."""
+    error = np.hypot(rates[ours]["error"], rates[peer]["error"])
+    return f"{ratio(rates[ours][quantity], rates[peer][quantity])} ± {error:.0%}"
+
+
 def markdown(rows: list[list[str]]) -> str:
     lines = [f"| {' | '.join(row)} |" for row in rows]
     return "\n".join([lines[0], "|" + "---|" * len(rows[0]), *lines[1:]])
@@ -26,18 +33,17 @@ def markdown(rows: list[list[str]]) -> str:
 def sampling_table(results: dict) -> str:
     rows = [["State", "N", "Quantity", "Ours, per second", "Against LAMMPS", "Against Metropolis"]]
     for case, rates in results["peers"].items():
-        for quantity, ours in rates["shmcmd"].items():
-            peers = [ratio(ours, rates[peer][quantity]) for peer in ("LAMMPS", "Metropolis")]
-            rows.append([*case.split(), quantity, f"{np.median(ours):,.0f}", *peers])
+        for quantity in QUANTITIES:
+            ours = f"{np.median(rates['shmcmd'][quantity]):,.0f}"
+            peers = [lead(rates, "shmcmd", peer, quantity) for peer in ("LAMMPS", "Metropolis")]
+            rows.append([*case.split(), quantity, ours, *peers])
     lines = [f"- {state}: {settings}" for state, settings in results["settings"].items()]
     rates = results["peers"]["supercritical 500"]
     for name in rates.keys() - {"shmcmd", "LAMMPS", "Metropolis"}:
-        lines.append(f"- Against {name}: {ratio(rates['shmcmd']['energy'], rates[name]['energy'])}")
-    no_cutoff = results["no cutoff"]
-    for quantity, ours in no_cutoff["half-box"].items():
-        lines.append(
-            f"- Half-box against rc = 3, {quantity}: {ratio(ours, no_cutoff['3.0'][quantity])}"
-        )
+        lines.append(f"- Against {name}: {lead(rates, 'shmcmd', name, 'energy')}")
+    for quantity in QUANTITIES:
+        share = lead(results["no cutoff"], "half-box", "3.0", quantity)
+        lines.append(f"- Half-box against rc = 3, {quantity}: {share}")
     return markdown(rows) + "\n\n" + "\n".join(lines)
 
 
@@ -83,7 +89,7 @@ def _spread(values: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
 def draw(results: dict, path: Path) -> None:
     figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
     peers = results.get("sampling", {}).get("peers", {})
-    for ax, quantity in zip(axes, ("energy", "pressure") if peers else (), strict=False):
+    for ax, quantity in zip(axes, QUANTITIES if peers else (), strict=False):
         for k, name in enumerate(("shmcmd", "Metropolis", "LAMMPS")):
             middle, spread = _spread([rates[name][quantity] for rates in peers.values()])
             ax.bar(np.arange(len(peers)) + 0.27 * (k - 1), middle, 0.27, yerr=spread, label=name)

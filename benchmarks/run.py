@@ -26,11 +26,11 @@ def measure_sampling(repeats: int, quick: bool) -> dict:
     results: dict = {"settings": {}, "peers": {}}
     for state in STATES:
         settings = results["settings"][state] = sampling.best_settings(state, 4 * scale)
-        for n, seconds in [(500, 3.0)] if quick else [(500, 4.0), (4000, 10.0)]:
+        for n, seconds in [(500, 3.0)] if quick else [(500, 4.0), (4000, 8.0)]:
             print(f"  {state}, N = {n}", file=sys.stderr)
             rates = sampling.against_peers(state, n, settings, seconds * scale, repeats)
             results["peers"][f"{state} {n}"] = rates
-    results["no cutoff"] = sampling.without_cutoff(4000 if quick else 32_000, 12 * scale, repeats)
+    results["no cutoff"] = sampling.without_cutoff(4000 if quick else 32_000, 20 * scale, repeats)
     return results
 
 

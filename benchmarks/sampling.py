@@ -1,7 +1,7 @@
 """Independent samples per second, measurements included, against LAMMPS and Metropolis.
 
-Programs take turns, for about the same time in each repeat. A program's correlation time comes
-from all its repeats together, as one repeat is too short to give it well.
+Programs take turns. A program's correlation times come from all its repeats together, as one
+repeat is too short to give them well.
 """
 
 import math
@@ -19,9 +19,11 @@ from shmcmd.moves import Metropolis
 
 # Takes a number of samples; gives their energies, their pressures and the seconds.
 Program = Callable[[int], tuple[np.ndarray, np.ndarray, float]]
-Rates = dict[str, dict[str, list[float]]]
+# By program: for each quantity, its rate in each repeat; and "error", theirs in common.
+Rates = dict[str, dict]
 QUANTITIES = ("energy", "pressure")
 REFERENCE_THERMOSTAT = "Langevin 0.1"
+WINDOW = 6  # in correlation times
 
 
 def monte_carlo(sampler: shmcmd.Sampler) -> Program:
@@ -46,31 +48,40 @@ def dynamics(atoms: Atoms, state: str, thermostat: str, skin: float) -> Program:
     return partial(md.run, every=10 if state == "gas" else 5)
 
 
-def independent_samples(series: np.ndarray) -> float:
-    """By Sokal's window, ten correlation times wide. shmcmd.estimate looks much farther for a slow
-    tail, which suits error bars but is too noisy for ratios."""
-    centred = series - series.mean()
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * len(series))) ** 2)
-    times = 2 * np.cumsum(covariance[: len(series) // 5] / covariance[0]) - 1
-    closed = np.flatnonzero(np.arange(len(times)) >= 10 * np.maximum(times, 1))
-    return len(series) / max(times[closed[0]] if len(closed) else times.max(), 0.5)
+def correlation_times(*series: np.ndarray) -> tuple[np.ndarray, float]:
+    """By Sokal's window, in samples; and their relative standard error.
+
+    The slowest series sets the window for all. In a gas, the pressure of molecular dynamics has a
+    weak tail as slow as the energy, which a window of its own would miss.
+    """
+    centred = np.array(series) - np.mean(series, axis=1, keepdims=True)
+    n = centred.shape[1]
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * n)) ** 2)[:, : n // 5]
+    times = 2 * np.cumsum(covariance / covariance[:, :1], axis=1) - 1
+    slowest = times.max(axis=0)
+    closed = np.flatnonzero(np.arange(n // 5) >= WINDOW * np.maximum(slowest, 1))
+    window = closed[0] if len(closed) else slowest.argmax()
+    return np.maximum(times[:, window], 0.5), math.sqrt(2 * (2 * window + 1) / n)
 
 
-def race(programs: dict[str, Program], seconds: float, repeats: int) -> Rates:
-    """Independent samples per second, by program, quantity and repeat."""
-    lengths = {name: max(10, int(10 * seconds / run(10)[2])) for name, run in programs.items()}
-    for name, run in programs.items():  # a first estimate is spoilt by start-up costs
-        trial = max(10, lengths[name] // 10)
-        lengths[name] = max(10, int(trial * seconds / run(trial)[2]))
+def race(programs: dict[str, Program], seconds: float, repeats: int, slow: str = "") -> Rates:
+    """Independent samples per second. A `slow` program gets three times as long."""
+    lengths = {}
+    for name, run in programs.items():
+        share = seconds * (3 if name == slow else 1)
+        trial = max(10, int(share / run(10)[2]))  # this first estimate is spoilt by start-up costs
+        lengths[name] = max(10, int(trial * share / run(trial)[2]))
     runs: dict[str, list] = {name: [] for name in programs}
     for _ in range(repeats):
         for name, run in programs.items():
             runs[name].append(run(lengths[name]))
     rates: Rates = {}
     for name, parts in runs.items():
-        *series, times = zip(*parts, strict=True)
-        sizes = [independent_samples(np.concatenate(values)) / repeats for values in series]
-        rates[name] = {q: [n / t for t in times] for q, n in zip(QUANTITIES, sizes, strict=True)}
+        *series, durations = zip(*parts, strict=True)
+        times, error = correlation_times(*map(np.concatenate, series))
+        rates[name] = {"error": error}
+        for quantity, tau in zip(QUANTITIES, times, strict=True):
+            rates[name][quantity] = [lengths[name] / tau / duration for duration in durations]
     return rates
 
 
@@ -78,7 +89,7 @@ def fastest(programs: dict[str, Program], seconds: float) -> str:
     """A short heat is too noisy to decide, so its best three race again for longer."""
     for repeats, kept in ((1, 3), (3, 1)):
         rates = race(programs, seconds, repeats)
-        merit = {name: math.prod(np.median(r) for r in rates[name].values()) for name in programs}
+        merit = {name: math.prod(np.median(r[q]) for q in QUANTITIES) for name, r in rates.items()}
         programs = {name: programs[name] for name in sorted(merit, key=merit.get)[-kept:]}
     return next(iter(programs))
 
@@ -111,7 +122,7 @@ def against_peers(state: str, n: int, settings: dict, seconds: float, repeats: i
         programs[f"LAMMPS, {REFERENCE_THERMOSTAT}"] = dynamics(
             ours.atoms, state, REFERENCE_THERMOSTAT, settings["skin"]
         )
-    return race(programs, seconds, repeats)
+    return race(programs, seconds, repeats, slow="LAMMPS")
 
 
 def without_cutoff(n: int, seconds: float, repeats: int) -> Rates:
