@@ -25,7 +25,7 @@ cdef extern from * nogil:
     int leaf_isa
     int pick_within(
         const float* xyz, size_t stride, const int32_t* names, int n, const float* point,
-        float radius2, int32_t* out, float* gap,
+        float radius2, float doubt, int32_t* out, unsigned char* clear_cut,
     )
 
 
@@ -119,17 +119,14 @@ cdef class CellList:
         cdef Py_ssize_t own = self._n_outside + row - self._group_start
         cdef Py_ssize_t n = own if self._half else own + self._group_stop - row
         cdef float point[3]
-        cdef float gap
         cdef int axis
         for axis in range(3):
             point[axis] = self._candidates[axis, own]
         self.reserve(at + n)
-        n = pick_within(
+        return pick_within(
             &self._candidates[0, 0], self._candidates.shape[1], &self._names[0], n, point,
-            self._radius2, &self.partners[at], &gap,
+            self._radius2, self._doubt, &self.partners[at], &self.is_clear_cut[row],
         )
-        self.is_clear_cut[row] = gap > self._doubt
-        return n
 
     cdef int _gather(self, Py_ssize_t row) except -1:
         """Collects the points around a row's cell, and then the atoms of the cell itself.

@@ -129,6 +129,8 @@ cdef class PublishedMove(SplitMove):
             start = &row_of(self.system, flight.ids[lane]).x[0]
             for a in range(3):
                 trials[lane].d[a] = flight.lanes.x[a][lane] - start[a]
+        for lane in range(flight.n):
+            start = &row_of(self.system, flight.ids[lane]).x[0]
             taken += self.system.prepare(trials + lane, start, radius, spheres + taken)
         self.system.place(spheres, taken)
         if self.system.n > FITS_IN_CACHE:

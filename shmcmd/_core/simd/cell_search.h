@@ -6,10 +6,11 @@
 static const float ONES_THEN_ZEROS[32] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
 #endif
 
-/* `xyz` is three arrays, `stride` apart. Returns how many `names` it copied to `out`, and gives
- * the least |distance^2 - radius2| in `gap`, which may also count the padding. */
+/* `xyz` is three arrays, `stride` apart. Returns how many `names` it copied to `out`, and says in
+ * `clear_cut` whether no squared distance, the padding's included, is within `doubt` of radius2. */
 LEAF int ISA(pick_within)(const float *xyz, size_t stride, const int32_t *names, int n,
-                          const float point[3], float radius2, int32_t *out, float *gap) {
+                          const float point[3], float radius2, float doubt, int32_t *out,
+                          unsigned char *clear_cut) {
     vf x = vf_set(point[0]), y = vf_set(point[1]), z = vf_set(point[2]), limit = vf_set(radius2);
     vf nearest = vf_set(INFINITY);
     int found = 0;
@@ -23,9 +24,6 @@ LEAF int ISA(pick_within)(const float *xyz, size_t stride, const int32_t *names,
         memcpy(&some, names + k, sizeof some);
         found += vi_pack(out + found, some, vf_less_bits(r2, limit));
     }
-    float least = INFINITY;
-#pragma GCC unroll 16
-    for (int k = 0; k < WF; k++) least = nearest[k] < least ? nearest[k] : least;
-    *gap = least;
+    *clear_cut = !vf_less_bits(nearest, vf_set(doubt));
     return found;
 }

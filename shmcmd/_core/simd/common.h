@@ -82,6 +82,7 @@ static inline int best_isa(void) {
 #define vi_set ISA(vi_set)
 #define vi_load ISA(vi_load)
 #define vi_store ISA(vi_store)
+#define vi_spill ISA(vi_spill)
 #define vi_less_bits ISA(vi_less_bits)
 #define vi_pack ISA(vi_pack)       /* (out, vi, bits): writes WF, those lanes first; counts them */
 #define vi_square_halves ISA(vi_square_halves) /* of a vs: adds the squares in each 32 bits */

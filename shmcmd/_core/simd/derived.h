@@ -9,10 +9,10 @@ INLINE void vd_rows(const double *table, vu row, vd out[4]) {
 #else
     uint64_t at[WD];
     d4 rows[WD];
-    memcpy(at, &row, sizeof at);
+    vi_spill(at, (vi)(4 * row));
     FROM_MEMORY(at);
 #pragma GCC unroll 8
-    for (int k = 0; k < WD; k++) rows[k] = *(const d4 *)(table + 4 * at[k]);
+    for (int k = 0; k < WD; k++) rows[k] = *(const d4 *)(table + at[k]);
     vd_columns(rows, out);
 #endif
 }

@@ -170,7 +170,7 @@ LEAF void ISA(search)(const Grid *grid, Workspace *space, const Sphere *sphere, 
     int first = sphere->first_image, end = first < 0 ? IMAGES : first + 8;
     for (int image = first < 0 ? 0 : first; image < end; image += WD) {
         vs shifts = (vs)vi_load(grid->rough_shifts[image].words);
-        vi_store(centers[image].words, (vi)((vs)(sphere->rough_center.bits - (vu){0}) - shifts));
+        vi_spill(centers + image, (vi)((vs)(sphere->rough_center.bits - (vu){0}) - shifts));
     }
     found->grid = grid, found->first_kind = first_kind;
     found->source = first < 0 ? IN_ANY_IMAGES : IN_EIGHT_IMAGES;

@@ -20,6 +20,16 @@ INLINE void vf_store(float *out, vf a) { *(ISA(loose_vf) *)out = a; }
 INLINE vi vi_set(int32_t x) { return x - (vi){0}; }
 INLINE vi vi_load(const int32_t *in) { return *(const ISA(loose_vi) *)in; }
 INLINE void vi_store(int32_t *out, vi a) { *(ISA(loose_vi) *)out = a; }
+/* For lanes that are about to be loaded one by one: a processor cannot pass those on from the upper
+ * half of a 64-byte store, and would wait for it to reach the cache. */
+INLINE void vi_spill(void *out, vi a) {
+#if WF == 16
+    _mm256_storeu_si256(out, _mm512_castsi512_si256((__m512i)a));
+    _mm256_storeu_si256((__m256i *)out + 1, _mm512_extracti64x4_epi64((__m512i)a, 1));
+#else
+    vi_store(out, a);
+#endif
+}
 INLINE void narrow(float *out, vd a) {
     *(ISA(half_vf) *)out = __builtin_convertvector(a, ISA(half_vf));
 }
