@@ -72,7 +72,7 @@ class Chain:
         """Attempts and acceptances of each move since the last call."""
         counts = {}
         for name, driver in self.drivers.items():
-            tallies = [take_tally(kernel) or {} for kernel in driver.kernels]
+            tallies = [take_tally(kernel) for kernel in driver.kernels]
             counts[name] = sum(t["attempted"] for t in tallies), sum(t["accepted"] for t in tallies)
         return counts
 

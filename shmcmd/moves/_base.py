@@ -82,12 +82,12 @@ class Driver:
             kernel.tally = tally
 
 
-def take_tally(kernel: sweep.Move, at_least: int = 0) -> dict[str, Any] | None:
-    """The tally since the last one taken, once it has that many attempts."""
+def take_tally(kernel: sweep.Move, at_least: int = 0) -> dict[str, Any]:
+    """The tally since the last one taken; empty until it has that many attempts."""
     _check_bounds(kernel)
     tally = kernel.tally
     if tally["attempted"] < at_least:
-        return None
+        return {}
     kernel.tally = dict.fromkeys(tally, 0)
     return tally
 

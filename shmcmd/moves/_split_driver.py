@@ -91,7 +91,7 @@ class SplitDriver(Driver):
 
     def tune(self) -> None:
         tally = take_tally(self.kernel, 2 if self.all_particles else MOVES_PER_ROUND)
-        if tally is None or self.dt is not None:
+        if not tally or self.dt is not None:
             return
         surplus = (0.5 if self.all_particles else 2) * (acceptance(tally) - _ACCEPTANCE)
         if tally["probed"]:

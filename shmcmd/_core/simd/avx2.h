@@ -58,7 +58,7 @@ INLINE vf vf_sum_fours(vf a) {
     return a + _mm256_permute_ps(a, 0x4E);
 }
 INLINE void vf_store_fourths(float *out, vf a) { out[0] = a[0], out[1] = a[4]; }
-INLINE vi vi_square_halves(vs a) { return (vi)_mm256_madd_epi16((__m256i)a, (__m256i)a); }
+INLINE vw vs_square_pairs(vs a) { return (vw)_mm256_madd_epi16((__m256i)a, (__m256i)a); }
 INLINE unsigned vi_less_bits(vi a, vi b) { return _mm256_movemask_ps((__m256)(a < b)); }
 INLINE unsigned vf_less_bits(vf a, vf b) { return _mm256_movemask_ps((__m256)(a < b)); }
 INLINE size_t vi_pack(int32_t *out, vi values, uint8_t bits) {

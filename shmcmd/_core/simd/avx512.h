@@ -57,7 +57,7 @@ INLINE vf vf_sum_fours(vf a) {
 INLINE void vf_store_fourths(float *out, vf a) {
     _mm_storeu_ps(out, _mm512_castps512_ps128(_mm512_permutexvar_ps((__m512i)(4 * VI_LANES), a)));
 }
-INLINE vi vi_square_halves(vs a) { return (vi)_mm512_madd_epi16((__m512i)a, (__m512i)a); }
+INLINE vw vs_square_pairs(vs a) { return (vw)_mm512_madd_epi16((__m512i)a, (__m512i)a); }
 INLINE uint16_t vi_less_bits(vi a, vi b) { return _mm512_cmplt_epi32_mask((__m512i)a, (__m512i)b); }
 INLINE uint16_t vf_less_bits(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 INLINE size_t vi_pack(int32_t *out, vi values, uint16_t bits) {

@@ -39,6 +39,7 @@ static inline int best_isa(void) {
 #define vd ISA(vd)
 #define vf ISA(vf)
 #define vi ISA(vi)
+#define vw ISA(vw)
 #define vs ISA(vs)
 #define vu ISA(vu)
 #define md ISA(md)
@@ -85,7 +86,7 @@ static inline int best_isa(void) {
 #define vi_spill ISA(vi_spill)
 #define vi_less_bits ISA(vi_less_bits)
 #define vi_pack ISA(vi_pack)       /* (out, vi, bits): writes WF, those lanes first; counts them */
-#define vi_square_halves ISA(vi_square_halves) /* of a vs: adds the squares in each 32 bits */
+#define vs_square_pairs ISA(vs_square_pairs) /* adds the squares in each 32 bits */
 
 #define d4_floor ISA(d4_floor)     /* in place; three lanes, which must fit an int */
 #define d4_clamp ISA(d4_clamp)

@@ -5,7 +5,7 @@
  *
  *   vd, vf   WD doubles, WF floats, with C's arithmetic operators
  *   vu, vi   the bits of a vd; WF 32-bit integers
- *   vs       2 WF 16-bit integers, which wrap around
+ *   vw, vs   WF 32-bit and 2 WF 16-bit unsigned integers, which wrap around
  *   md       the result of comparing two vd
  */
 #include "common.h"

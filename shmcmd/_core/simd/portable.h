@@ -34,13 +34,12 @@ INLINE vf vf_sum_fours(vf a) {
 }
 INLINE void vf_store_fourths(float *out, vf a) { *out = a[0]; }
 #if HAVE_X86
-INLINE vi vi_square_halves(vs a) { return (vi)_mm_madd_epi16((__m128i)a, (__m128i)a); }
+INLINE vw vs_square_pairs(vs a) { return (vw)_mm_madd_epi16((__m128i)a, (__m128i)a); }
 INLINE unsigned signs_portable(vi a) { return _mm_movemask_ps((__m128)a); }
 #else
-INLINE vi vi_square_halves(vs a) {
-    typedef uint32_t words __attribute__((vector_size(16)));
-    words low = (words)((vi)((words)a << 16) >> 16), high = (words)((vi)a >> 16);
-    return (vi)(low * low + high * high);
+INLINE vw vs_square_pairs(vs a) {
+    vw low = (vw)((vi)((vw)a << 16) >> 16), high = (vw)((vi)a >> 16);
+    return low * low + high * high;
 }
 INLINE unsigned signs_portable(vi a) {
     a &= (vi){1, 2, 4, 8};

@@ -99,7 +99,8 @@ INLINE size_t ISA(screen)(const Grid *grid, Workspace *space, const Sphere *sphe
         for (int k = 0; k < SLOTS; k += WF) {
             vs xy = (vs)vi_set(center->words[0]) - (vs)vi_load(block->words[0] + k);
             vs z = (vs)vi_set(center->words[1]) - (vs)vi_load(block->words[1] + k);
-            bits |= vi_less_bits(vi_square_halves(xy) + vi_square_halves(z), limit) << k;
+            /* Where this wraps around, a distant pair passes, which does no harm. */
+            bits |= vi_less_bits((vi)(vs_square_pairs(xy) + vs_square_pairs(z)), limit) << k;
         }
         near[e] = bits & head->occupied;
         any_next |= head->next;

@@ -3,6 +3,7 @@ typedef double vd __attribute__((vector_size(8 * WD)));
 typedef uint64_t vu __attribute__((vector_size(8 * WD)));
 typedef float vf __attribute__((vector_size(4 * WF)));
 typedef int32_t vi __attribute__((vector_size(4 * WF)));
+typedef uint32_t vw __attribute__((vector_size(4 * WF)));
 typedef uint16_t vs __attribute__((vector_size(4 * WF)));
 typedef double ISA(loose_vd) __attribute__((vector_size(8 * WD), aligned(8)));
 typedef float ISA(loose_vf) __attribute__((vector_size(4 * WF), aligned(4)));
