@@ -96,7 +96,8 @@ def draw(results: dict, path: Path) -> None:
         labels = [case.replace("supercritical", "super-\ncritical") for case in peers]
         ax.set_xticks(range(len(peers)), [label.replace(" ", "\n") for label in labels])
         ax.set(yscale="log", title=f"Independent samples of {quantity} per second")
-        ax.legend()
+        ax.margins(y=0.15)
+        ax.legend(ncols=3, loc="upper center")
     sizes = results.get("costs", {}).get("size", {})
     for move, label in [("exact", "ExactRBSHMC, rc = L/2"), ("published", "RBSHMC, s = 1, L = 3")]:
         if names := [name for name in sizes if name.startswith(move)]:
