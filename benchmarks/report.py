@@ -97,7 +97,7 @@ def draw(results: dict, path: Path) -> None:
         ax.set_xticks(range(len(peers)), [label.replace(" ", "\n") for label in labels])
         ax.set(yscale="log", title=f"Independent samples of {quantity} per second")
         ax.margins(y=0.15)
-        ax.legend(ncols=3, loc="upper center")
+        ax.legend(ncols=3, loc="upper center", columnspacing=1)
     sizes = results.get("costs", {}).get("size", {})
     for move, label in [("exact", "ExactRBSHMC, rc = L/2"), ("published", "RBSHMC, s = 1, L = 3")]:
         if names := [name for name in sizes if name.startswith(move)]:
