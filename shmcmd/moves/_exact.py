@@ -104,9 +104,10 @@ class _ExactDriver(Driver):
         self.tuned = {
             "step": 0.04 * self.sigma,
             "jump": self.sigma,
-            # Change of energy per unit of work. These guesses serve until there is tuning.
+            # Change of energy per unit of work. These guesses serve until there is tuning, and
+            # leave the leapfrog a sweep in eight: what looks like a gas may be a cluster.
             "leapfrog_merit": 1e-6,
-            "jump_merit": 1e-6 * min(0.3 / (particles.packing or 0.3), 1.6) ** 4,
+            "jump_merit": 1e-6 * min(0.3 / (particles.packing or 0.3), 1.26) ** 4,
         }
         self.refit()
 
