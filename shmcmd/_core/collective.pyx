@@ -10,7 +10,7 @@ from .forces cimport ForceField
 from .pair cimport trap_energy
 from .rng cimport Rng, metropolis, normal, uniform
 from .split cimport SplitMove, add_batch_force, draw_batch
-from .system cimport Lifted, lift, put_back, should_stop
+from .system cimport Lifted, lift, should_stop
 
 
 cdef class CollectiveMove(SplitMove):
@@ -134,12 +134,11 @@ cdef class CollectiveMove(SplitMove):
         with nogil:
             self.system.file_particles()
             for i in range(self.system.n):
-                lift(self.system, i, &lifted)
+                lift(self.system, i, &lifted)  # for good, so that each pair is met once
                 total += self.system.core_energy(
                     self.system.spaces, lifted.x, lifted.first_kind, &self.core
                 )
-                put_back(self.system, &lifted)
                 if should_stop(self.system.spaces):
                     break
         self.system.raise_pending()
-        return 0.5 * total
+        return total

@@ -138,7 +138,7 @@ cdef class ExactMove(LocalMove):
             trials[lane].d = [0, 0, 0]
             for a in range(self.system.dimensions):
                 trials[lane].d[a] = self.step * normal(&visit.proposals)
-        self.prepare(ids, n, trials, spheres)
+        self.system.prepare(ids, n, trials, self.near.radius, spheres)
         for lane in range(n):
             self.test(visit, ids[lane], trials + lane, 0)
 
@@ -159,7 +159,7 @@ cdef class ExactMove(LocalMove):
         self.integrate(visit.space, ids, n, &flight)
         for lane in range(n):
             trials[lane].d = [flight.x[0][lane], flight.x[1][lane], flight.x[2][lane]]
-        self.prepare(ids, n, trials, spheres)
+        self.system.prepare(ids, n, trials, self.near.radius, spheres)
         for lane in range(n):
             p = &self.momenta[ids[lane], 0]
             if self.test(visit, ids[lane], trials + lane, flight.heating[lane]):
@@ -188,7 +188,10 @@ cdef class ExactMove(LocalMove):
         return count_apart(grid, starts, n, distance)
 
     cdef inline double sight(self, double step) noexcept nogil:
-        """How far from its start a path can feel a neighbour; its last drift ends in no kick."""
+        """How far from its start a path can feel a neighbour.
+
+        Its last drift ends in no kick, and is at least (1 - LEAN) / 2 > 0.4 of a step.
+        """
         return self.force_range + (self.steps * 1.001 - 0.4) * step
 
     cdef inline void integrate(
@@ -209,16 +212,6 @@ cdef class ExactMove(LocalMove):
             load_neighbours(&self.surrogate, n_species, space, flight, lane)
         leapfrog(&self.surrogate, n_species, space, flight, n, self.steps)
         space.work += self.steps * (4 + n)
-
-    cdef inline void prepare(
-        self, const int32_t* ids, int n, Trial* trials, Sphere* spheres
-    ) noexcept nogil:
-        cdef int lane, taken = 0
-        for lane in range(n):
-            taken += self.system.prepare(
-                trials + lane, row_of(self.system, ids[lane]).x, self.near.radius, spheres + taken
-            )
-        self.system.place(spheres, taken)
 
     cdef inline bint test(
         self, Visit* visit, int i, const Trial* trial, double heating

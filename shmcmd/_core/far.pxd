@@ -2,7 +2,6 @@ from libc.stdint cimport int32_t
 
 from .grid cimport Place
 from .rng cimport Rng
-from .search cimport Sums, Workspace
 from .sweep cimport Tally
 from .system cimport Lifted, Range, System
 

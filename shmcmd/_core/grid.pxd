@@ -167,7 +167,7 @@ cdef inline int nth_slot(const Grid* grid, int stored, unsigned n) noexcept nogi
         if block == 0:
             return -1
         n -= SLOTS
-    return block * SLOTS + n if grid.heads[block].occupied >> n & 1 else -1
+    return block * SLOTS + n if is_occupied(grid, block * SLOTS + n) else -1
 
 
 cdef inline int claim_slot(Grid* grid, int stored, int* rank) noexcept nogil:

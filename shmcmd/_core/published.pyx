@@ -123,16 +123,13 @@ cdef class PublishedMove(SplitMove):
         cdef Trial trials[IN_FLIGHT]
         cdef Sphere spheres[2 * IN_FLIGHT]
         cdef const double* start
-        cdef int a, lane, taken = 0
+        cdef int a, lane, taken
         self.propose(flight, whole)
         for lane in range(flight.n):
             start = &row_of(self.system, flight.ids[lane]).x[0]
             for a in range(3):
                 trials[lane].d[a] = flight.lanes.x[a][lane] - start[a]
-        for lane in range(flight.n):
-            start = &row_of(self.system, flight.ids[lane]).x[0]
-            taken += self.system.prepare(trials + lane, start, radius, spheres + taken)
-        self.system.place(spheres, taken)
+        taken = self.system.prepare(flight.ids, flight.n, trials, radius, spheres)
         if self.system.n > FITS_IN_CACHE:
             self.system.prefetch_spheres(self.system.spaces, spheres, taken)
         tally.attempted += flight.n
@@ -143,7 +140,7 @@ cdef class PublishedMove(SplitMove):
                 self.test(flight.ids[lane], trials + lane, flight.heating[lane], probe, tally)
 
     cdef inline void test(
-        self, int i, Trial* trial, double heating, bint probe, Tally* tally
+        self, int32_t i, Trial* trial, double heating, bint probe, Tally* tally
     ) noexcept nogil:
         """Makes a trial, or rejects it. With a probe, it comes prepared for the whole range."""
         cdef Workspace* space = self.system.spaces
@@ -161,9 +158,7 @@ cdef class PublishedMove(SplitMove):
             ) / self.system.kT
         if not self.full_test and self.core.radius > 0:
             if probe:
-                self.system.place(
-                    spheres, self.system.prepare(trial, lifted.x, self.core.radius, spheres)
-                )
+                self.system.prepare(&i, 1, trial, self.core.radius, spheres)
             stiff = self.system.core_change(space, &lifted, trial, &self.core)
             stiff *= 1 / self.system.kT
         if probe:

@@ -29,7 +29,7 @@ cdef class Move:
     cdef readonly int stream
     cdef public Tally tally
     cdef public int turns  # bit k: whether it runs in sweeps k, k + 8, k + 16 ...
-    cdef public bint one_at_a_time  # slower, and the same chain
+    cdef public bint one_at_a_time  # for tests: slower, and the same law
     cdef void open_rng(self, Rng* rng, int64_t part) noexcept nogil
     cdef void add(self, const Tally* tally) noexcept nogil
     cpdef sweep(self)

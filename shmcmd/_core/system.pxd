@@ -72,6 +72,9 @@ cdef class System:
         self, Workspace* space, const double* x, int first_kind, Range within
     ) noexcept nogil
     cdef int prepare(
+        self, const int32_t* ids, int n, Trial* trials, double radius, Sphere* spheres
+    ) noexcept nogil
+    cdef int _complete(
         self, Trial* trial, const double* x, double radius, Sphere* spheres
     ) noexcept nogil
     cdef Sums change(

@@ -135,18 +135,6 @@ cdef class System:
         search(self.grid, space, sphere, x, first_kind)
         space.work += space.found.n // 4 + 6
 
-    cdef void prefetch_spheres(self, Workspace* space, const Sphere* spheres, int n) noexcept nogil:
-        """Has all that n searches will read on its way from memory at once."""
-        cdef int s, k
-        for s in range(n):
-            for k in range(spheres[s].listed):
-                prefetch_block(self.grid, <unsigned>spheres[s].slots[k] // SLOTS)
-                prefetch(self.grid.heads + <unsigned>spheres[s].slots[k] // SLOTS)
-        for s in range(n):
-            search(self.grid, space, spheres + s, spheres[s].center, 0)
-            for k in range(space.found.n):
-                prefetch(self.grid.rows[0].x + space.found.hits[k])
-
     cdef void find(
         self, Workspace* space, const double* x, int first_kind, double radius
     ) noexcept nogil:
@@ -163,6 +151,18 @@ cdef class System:
         found.per_ring = 1 / found.ring if found.ring > 0 else 0
         space.work += self.n // 4 + 1
 
+    cdef void prefetch_spheres(self, Workspace* space, const Sphere* spheres, int n) noexcept nogil:
+        """Has all that n searches will read on its way from memory at once."""
+        cdef int s, k
+        for s in range(n):
+            for k in range(spheres[s].listed):
+                prefetch_block(self.grid, <unsigned>spheres[s].slots[k] // SLOTS)
+                prefetch(self.grid.heads + <unsigned>spheres[s].slots[k] // SLOTS)
+        for s in range(n):
+            search(self.grid, space, spheres + s, spheres[s].center, 0)
+            for k in range(space.found.n):
+                prefetch(self.grid.rows[0].x + space.found.hits[k])
+
     cdef Range whole_range(self) noexcept nogil:
         return Range(self.cutoff, &self._no_edge[0])
 
@@ -173,12 +173,22 @@ cdef class System:
         return sum_pairs(self.pair, &space.found, NULL, within.radius, within.edge)
 
     cdef int prepare(
+        self, const int32_t* ids, int n, Trial* trials, double radius, Sphere* spheres
+    ) noexcept nogil:
+        """Completes the trials of n particles from their displacements, and places their spheres.
+
+        Returns how many of `spheres` that took: at most 2 n.
+        """
+        cdef int k, taken = 0
+        for k in range(n):
+            taken += self._complete(trials + k, row_of(self, ids[k]).x, radius, spheres + taken)
+        self.place(spheres, taken)
+        return taken
+
+    cdef int _complete(
         self, Trial* trial, const double* x, double radius, Sphere* spheres
     ) noexcept nogil:
-        """Completes a trial from its displacement of a wrapped x, unless that has blown up.
-
-        Returns how many of the spheres it took, which are the caller's to `place`.
-        """
+        """One trial from a wrapped x; one that has blown up takes no sphere."""
         cdef double dx = trial.d[0], dy = trial.d[1], dz = trial.d[2]
         cdef double[3] end = [x[0] + dx, x[1] + dy, x[2] + dz]
         cdef double[3] middle = [x[0] + dx / 2, x[1] + dy / 2, x[2] + dz / 2]

@@ -20,9 +20,7 @@ LEAF int ISA(pick_within)(const float *xyz, size_t stride, const int32_t *names,
         vf dz = vf_load(xyz + 2 * stride + k) - z;
         vf r2 = dx * dx + dy * dy + dz * dz;
         nearest = vf_min((vf)((vi)(r2 - radius2) & INT32_MAX), nearest);
-        vi some;
-        memcpy(&some, names + k, sizeof some);
-        found += vi_pack(out + found, some, vf_less_bits(r2, limit));
+        found += vi_pack(out + found, vi_load(names + k), vf_less_bits(r2, limit));
     }
     *clear_cut = !vf_less_bits(nearest, vf_set(doubt));
     return found;

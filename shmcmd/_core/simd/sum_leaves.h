@@ -35,8 +35,8 @@ ISA(read_chunk)(const Found *found, size_t first, const double *d, int mixed, IS
     BY_SOURCE(found, ISA(read_loop), first, d, mixed, chunk);
 }
 
-INLINE int ISA(sum_loop)(int form, int mixed, const Pair *pair, const Found *found, const double *d,
-                         double radius, const double *edge, Sums *sums) {
+INLINE Sums ISA(sum_loop)(int form, int mixed, const Pair *pair, const Found *found,
+                          const double *d, double radius, const double *edge) {
     vd u_sum = {0}, w_sum = {0}, edge_sum = {0}, limit = vd_set(radius * radius), u, w;
     ISA(Chunk) chunk;
     for (int first = 0; first < found->n; first += CHUNK) {
@@ -57,8 +57,7 @@ INLINE int ISA(sum_loop)(int form, int mixed, const Pair *pair, const Found *fou
             edge_sum -= vd_keep(inside, at_edge);
         }
     }
-    *sums = (Sums){vd_sum(u_sum), vd_sum(w_sum), vd_sum(edge_sum)};
-    return 0;
+    return (Sums){vd_sum(u_sum), vd_sum(w_sum), vd_sum(edge_sum)};
 }
 
 /* Plain Lennard-Jones needs only the sums of r^-6, r^-12 and, if it is shifted, of 1. One inverse
@@ -97,9 +96,7 @@ INLINE Sums ISA(sum_lennard_jones)(const Pair *pair, const Found *found, const d
 static __attribute__((noinline)) Sums ISA(sum_any_pairs)(const Pair *pair, const Found *found,
                                                          const double *d, double radius,
                                                          const double *edge) {
-    Sums sums;
-    SPECIALISE(pair, ISA(sum_loop), pair, found, d, radius, edge, &sums);
-    return sums;
+    return SPECIALISE(pair, ISA(sum_loop), pair, found, d, radius, edge);
 }
 
 LEAF Sums ISA(sum_pairs)(const Pair *pair, const Found *found, const double *d, double radius,
