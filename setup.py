@@ -12,7 +12,9 @@ from setuptools.errors import CompileError, LinkError
 
 CORE = Path("shmcmd/_core")
 CHECKED = os.environ.get("SHMCMD_CHECKED") == "1"
-THREADED_MODULES = {"shmcmd._core.sweep"}
+THREADED_MODULES = {"shmcmd._core.moves.sweep"}
+# Cython writes its memoryview support here once, and not into every module.
+SHARED = CORE / "_cyutility.c"
 
 
 class BuildWithOptionalOpenMP(build_ext):
@@ -56,7 +58,8 @@ def extension(source: Path) -> Extension:
 setup(
     cmdclass={"build_ext": BuildWithOptionalOpenMP},
     ext_modules=cythonize(
-        [extension(source) for source in sorted(CORE.glob("*.pyx"))],
+        [extension(source) for source in sorted(CORE.rglob("*.pyx"))] + [extension(SHARED)],
+        shared_utility_qualified_name="shmcmd._core._cyutility",
         build_dir="build/checked" if CHECKED else "build/release",
         compiler_directives={
             "language_level": 3,

@@ -1,11 +1,11 @@
 """Sampling of particle systems by splitting Hamiltonian Monte Carlo with random batches."""
 
 from . import bayes, moves, observables, replicas
-from ._builders import dyson_gas, lj_fluid
-from ._neighbors import neighbor_list
-from ._result import Result
-from ._sampler import Sampler
-from ._statistics import DriftWarning, Estimate, ShortRunWarning, estimate
+from ._common.statistics import DriftWarning, Estimate, ShortRunWarning, estimate
+from ._run.result import Result
+from ._run.sampler import Sampler
+from ._system.builders import dyson_gas, lj_fluid
+from ._system.neighbors import neighbor_list
 from ._version import __version__
 from .io import TrajectoryWriter, read, read_table
 from .potentials import (

@@ -15,9 +15,9 @@ from bayes_reference import (
 from scipy.signal import lfilter
 
 from shmcmd import bayes
-from shmcmd._statistics import ShortRunWarning
+from shmcmd._common.statistics import ShortRunWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore::shmcmd._statistics.ShortRunWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 
 DATA = mixture_data()
 WELL, MIXTURE = bayes.DoubleWell(), compiled_mixture(DATA)

@@ -17,12 +17,12 @@ from bayes_reference import (
 )
 
 from shmcmd import bayes
-from shmcmd._statistics import ShortRunWarning
+from shmcmd._common.statistics import ShortRunWarning
 
 DATA = mixture_data()
 MOVE = bayes.SHMC(35, 0.05, jitter=0.2, full_test=True)
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-short_run = pytest.mark.filterwarnings("ignore::shmcmd._statistics.ShortRunWarning")
+short_run = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 
 
 def upper(x):

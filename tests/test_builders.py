@@ -4,8 +4,8 @@ from geometries import systems
 from hypothesis import given
 from scipy.spatial import cKDTree
 
-from shmcmd._builders import dyson_gas, lj_fluid
-from shmcmd._geometry import completed_cell, half_box
+from shmcmd._system.builders import dyson_gas, lj_fluid
+from shmcmd._system.geometry import completed_cell, half_box
 
 
 @pytest.mark.parametrize("n", [*range(1, 40), 55, 109, 257, 500, 501, 865, 4001, 32_001])

@@ -19,9 +19,9 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.spatial.distance import pdist
 
-from shmcmd._builders import dyson_gas, lj_fluid
-from shmcmd._core.forces import ForceField
-from shmcmd._neighbors import neighbor_list
+from shmcmd._core.neighbors.forces import ForceField
+from shmcmd._system.builders import dyson_gas, lj_fluid
+from shmcmd._system.neighbors import neighbor_list
 from shmcmd.potentials import WCA, Dyson, HarmonicTrap, LennardJones, SmoothInteraction
 
 KOB_ANDERSEN = {

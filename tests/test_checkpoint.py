@@ -13,8 +13,9 @@ import pytest
 from ase.constraints import FixAtoms
 
 import shmcmd
-from shmcmd import Sampler, _checkpoint
-from shmcmd._checkpoint import _file
+from shmcmd import Sampler
+from shmcmd._run import checkpoint as _checkpoint
+from shmcmd._run.checkpoint import archive as _file
 from shmcmd.cli import main
 from shmcmd.moves import HMC, RBMC, RBSHMC, SHMC, ExactRBSHMC, Metropolis, Piecewise, Swap
 from shmcmd.observables import (

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
-from shmcmd._builders import lj_fluid
-from shmcmd._neighbors import neighbor_list
+from shmcmd._system.builders import lj_fluid
+from shmcmd._system.neighbors import neighbor_list
 
 
 def assert_same_as_ase(atoms, cutoff, self_interaction=False):

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 from scipy.special import erf
 
 from shmcmd import potentials
-from shmcmd._builders import dyson_gas, lj_fluid
+from shmcmd._system.builders import dyson_gas, lj_fluid
 from shmcmd.potentials import (
     WCA,
     Dyson,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from shmcmd._statistics import estimate, is_drifting
+from shmcmd._common.statistics import estimate, is_drifting
 
 
 def autoregressive(rng, n, *coefficients):

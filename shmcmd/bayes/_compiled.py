@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from .._checks import finite, positive
-from .._core.bayes_terms import MixtureLikelihood, Quadratic, Quartic, Term
+from .._common.checks import finite, positive
+from .._core.bayes.terms import MixtureLikelihood, Quadratic, Quartic, Term
 from ._arrays import finite_array, per_coordinate, scales
 from ._targets import Splitting, Target
 

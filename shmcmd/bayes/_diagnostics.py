@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._statistics import Estimate, autocovariance, correlation_time, standardise
+from .._common.statistics import Estimate, autocovariance, correlation_time, standardise
 
 FEWEST_DRAWS = 4
 

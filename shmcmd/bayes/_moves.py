@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import count, finite, flag, positive
-from .._core.bayes_chain import Transition
-from .._core.bayes_proposals import Leapfrog, UserProposal
-from .._core.bayes_terms import Term
+from .._common.checks import count, finite, flag, positive
+from .._core.bayes.chain import Transition
+from .._core.bayes.proposals import Leapfrog, UserProposal
+from .._core.bayes.terms import Term
 from ._arrays import function, per_coordinate, returned_vector, scales
 from ._targets import Target
 

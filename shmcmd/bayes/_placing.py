@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import count, finite, positive, seed_or_random, stream_key
-from .._core.bayes_chain import Transition
-from .._core.bayes_terms import Term
+from .._common.checks import count, finite, positive, seed_or_random, stream_key
+from .._core.bayes.chain import Transition
+from .._core.bayes.terms import Term
 from ._arrays import finite_array
 from ._moves import SHMC
 from ._raking import GREATEST_DEPTH, LEAST_BARRIER, level_paths, wells_reached

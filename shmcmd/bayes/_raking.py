@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.bayes_terms import Term
+from .._core.bayes.terms import Term
 from ._moves import SHMC
 from ._sand import Sand
 from ._targets import Target

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._statistics import Estimate
+from .._common.statistics import Estimate
 from ._arrays import finite_array, function
 from ._diagnostics import pooled_estimate, rhat
 

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import count, seed_or_random, stream_key
-from .._core.bayes_terms import Sum, Term
-from .._statistics import RELIABLE_ESS, ShortRunWarning
+from .._common.checks import count, seed_or_random, stream_key
+from .._common.statistics import RELIABLE_ESS, ShortRunWarning
+from .._core.bayes.terms import Sum, Term
 from ._arrays import per_coordinate
 from ._moves import RBSHMC, Dynamics, SplitMC
 from ._samples import Samples

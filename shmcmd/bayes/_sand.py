@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.bayes_terms import Hills
+from .._core.bayes.terms import Hills
 from ._arrays import finite_array, per_coordinate, scales
 
 

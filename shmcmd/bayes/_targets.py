@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import positive
-from .._core.bayes_terms import Callback, Sum, Term
+from .._common.checks import positive
+from .._core.bayes.terms import Callback, Sum, Term
 from ._arrays import finite_array, function, returned_number, returned_vector
 from ._sand import Sand
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from .._export import aligned
+from .._common.export import aligned
 from . import _console, _system
 from ._signals import Signals
 

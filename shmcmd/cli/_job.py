@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any, Self
 
-from .._checks import count, flag, positive
+from .._common.checks import count, flag, positive
 from .._core.isa import KERNEL
 
 DEFAULT_EVERY = 10

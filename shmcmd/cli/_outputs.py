@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._export import check_output
+from .._common.export import check_output
 from ..io._writer import topology_written
 from ._plot import FORMATS
 from ._values import UsageError, flag, path

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._export import replacing
-from .._result import Result
-from .._statistics import Estimate
+from .._common.export import replacing
+from .._common.statistics import Estimate
+from .._run.result import Result
 from ..replicas import Point, Scan
 from ..replicas._results import state_label
 

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .. import _checkpoint
-from .._sampler import Sampler
+from .._run import checkpoint as _checkpoint
+from .._run.sampler import Sampler
 from ..io import TrajectoryWriter
 from ..io._stores import remove_if_frameless
 from . import _console, _outputs, _plot, _sampling, _system, _values

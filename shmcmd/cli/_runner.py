@@ -6,9 +6,9 @@ import os
 import shlex
 import time
 
-from .. import _checkpoint
-from .._export import remove_leftovers
-from .._sampler import Sampler
+from .._common.export import remove_leftovers
+from .._run import checkpoint as _checkpoint
+from .._run.sampler import Sampler
 from ..io import TrajectoryWriter
 from . import _console
 from ._job import REPORTS, Job

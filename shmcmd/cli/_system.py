@@ -8,7 +8,7 @@ from typing import Any
 from ase import Atoms
 
 from .. import potentials
-from .._builders import dyson_gas, lj_fluid
+from .._system.builders import dyson_gas, lj_fluid
 from ..io import read, read_table
 from ..io._read import files_read
 from . import _values

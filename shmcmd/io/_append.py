@@ -8,7 +8,7 @@ from io import FileIO
 from pathlib import Path
 from typing import NamedTuple
 
-from .._export import sync_folder
+from .._common.export import sync_folder
 
 Counters = tuple[tuple[int, struct.Struct], ...]
 DIFFERENT = "it is not the trajectory that the checkpoint was saved with"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import MAX_ATOMS
+from .._common.limits import MAX_ATOMS
 from ._encode import NM_PER_ANGSTROM, TOPOLOGY_SUFFIX
 from ._errors import no_such_frame
 from ._foreign import clean_copy, explained

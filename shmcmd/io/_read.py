@@ -11,8 +11,8 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._limits import MAX_ATOMS
+from .._common import checks as _checks
+from .._common.limits import MAX_ATOMS
 from ._binary import BINARY_TRAJECTORIES, read_trajectory, topology_beside
 from ._errors import no_such_frame, reading
 from ._foreign import read_with_ase

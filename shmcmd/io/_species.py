@@ -8,7 +8,7 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers, chemical_symbols
 
-from .._limits import MAX_SPECIES
+from .._common.limits import MAX_SPECIES
 from ._text import is_integer
 
 Species = str | Sequence[str] | Mapping[Any, str] | None

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._limits import MAX_ATOMS
+from .._common.limits import MAX_ATOMS
 
 Warn = Callable[[str], None]
 _COMPRESSED_SUFFIXES = ".gz", ".bz2", ".xz"

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from ase import Atoms
 
-from .._checks import flag
+from .._common.checks import flag
 from ._append import sync
 from ._encode import FORMATS, TOPOLOGY_SUFFIX, Encoder
 from ._errors import naming

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._core import sweep
-from .._particles import Particles
+from .._core.moves import sweep
+from .._system.particles import Particles
 
 # Single-particle moves that one step of tuning learns from.
 MOVES_PER_ROUND = 400

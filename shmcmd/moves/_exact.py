@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import count, positive
-from .._core.exact import LONGEST_STEP, ExactMove
-from .._core.layout import LONGEST_SEARCH
-from .._far_field import choose_near_radius
-from .._geometry import half_box
-from .._particles import Particles
+from .._common.checks import count, positive
+from .._core.moves.exact import LONGEST_STEP, ExactMove
+from .._core.system.grid import LONGEST_SEARCH
+from .._system.far_bounds import choose_near_radius
+from .._system.geometry import half_box
+from .._system.particles import Particles
 from ._base import MOVES_PER_ROUND, Driver, Move, acceptance, take_tally
 from ._surrogate import fit_surrogate
 

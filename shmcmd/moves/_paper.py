@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._particles import Particles
+from .._system.particles import Particles
 from ..potentials import Dyson, LennardJones, SmoothInteraction
 from ._schedule import Piecewise
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from .._checks import count, flag, positive
-from .._particles import Particles
+from .._common.checks import count, flag, positive
+from .._system.particles import Particles
 from ._base import Driver, Move
 from ._paper import rbmc_settings, rbshmc_settings
 from ._schedule import Schedule, checked_dt, checked_steps

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import count, positive
+from .._common.checks import count, positive
 
 Schedule = Callable[[Any], Any]
 MOST_STEPS = 10**9

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.collective import CollectiveMove
-from .._core.forces import ForceField
-from .._core.published import PublishedMove
-from .._core.split import Pace, SplitMove
-from .._geometry import completed_cell
-from .._particles import Particles
+from .._core.moves.collective import CollectiveMove
+from .._core.moves.published import PublishedMove
+from .._core.moves.split import Pace, SplitMove
+from .._core.neighbors.forces import ForceField
+from .._system.geometry import completed_cell
+from .._system.particles import Particles
 from ._base import MOVES_PER_ROUND, Driver, acceptance, take_tally
 from ._schedule import Schedule, evaluate_dt, evaluate_steps
 

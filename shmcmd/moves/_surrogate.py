@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.exact import SURROGATE_DEGREE
-from ..potentials._model import Model
+from .._core.moves.exact import SURROGATE_DEGREE
+from .._system.model import Model
 
 # The force stops growing where a pair has this many kT more energy than neighbours usually do.
 _WALL_HEIGHT = 14.0

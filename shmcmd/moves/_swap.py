@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from .._checks import positive
-from .._core.swap import SwapMove
-from .._particles import Particles
+from .._common.checks import positive
+from .._core.moves.swap import SwapMove
+from .._system.particles import Particles
 from ._base import Driver, Move, take_tally
 
 

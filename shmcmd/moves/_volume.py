@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from .._core import sweep
+from .._core.moves import sweep
 from .._core.rng import Stream
-from .._geometry import half_box
-from .._particles import Particles
+from .._system.geometry import half_box
+from .._system.particles import Particles
 from ._base import Driver, acceptance, take_tally
 
 # In ln V. A trial box then stays wider than the cutoff, which is as far as searches are right.

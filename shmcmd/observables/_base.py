@@ -9,9 +9,9 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
-from .._checks import count
-from .._particles import Particles
-from .._statistics import Estimate, estimate
+from .._common.checks import count
+from .._common.statistics import Estimate, estimate
+from .._system.particles import Particles
 
 if TYPE_CHECKING:
     from ._rdf import RadialDistribution

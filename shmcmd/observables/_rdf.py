@@ -6,11 +6,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import count, positive
-from .._core.probes import count_pairs
-from .._geometry import half_box
-from .._particles import Particles
-from .._statistics import estimate
+from .._common.checks import count, positive
+from .._common.statistics import estimate
+from .._core.system.probes import count_pairs
+from .._system.geometry import half_box
+from .._system.particles import Particles
 from ._base import Context, Findings, Observable, need_volume
 
 

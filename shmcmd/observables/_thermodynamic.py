@@ -1,4 +1,4 @@
-"""Heat capacity, chemical potential and configurational temperature."""
+"""Chemical potential and configurational temperature."""
 
 import dataclasses
 import math
@@ -6,34 +6,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import count
-from .._core.probes import insertion_weight, temperature_terms
-from .._particles import Particles
-from .._statistics import Estimate, estimate
+from .._common.checks import count
+from .._common.statistics import Estimate, estimate
+from .._core.system.probes import insertion_weight, temperature_terms
+from .._system.particles import Particles
 from ._base import Context, Findings, Observable, need_volume, ratio
 
 _INSERTION_STREAM = 1 << 17
 _LARGEST_WEIGHT = 1e290  # leaves room for the sum over samples
-
-
-@dataclasses.dataclass(frozen=True)
-class HeatCapacity(Observable):
-    """result["heat_capacity"]: Var(U) / kT² of the whole system, in units of k_B.
-
-    At constant pressure it is Var(U + PV) / kT². Add 3N/2 for the kinetic part.
-    """
-
-    _name = "heat_capacity"
-
-    def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
-        kT = context.particles.system.kT
-        heat = columns["energy"]
-        if context.pressure is not None:
-            heat = heat + context.pressure * context.particles.n / columns["density"]
-        heat, noise = heat[:: self.every] / kT, columns["energy_noise"][:: self.every] / kT
-        # Deviations from the sample's own mean fall short by the variance of that mean.
-        shortfall = estimate(heat).error ** 2 if len(heat) > 1 else 0.0
-        into.estimates[self._name] = estimate((heat - heat.mean()) ** 2 - noise**2 + shortfall)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

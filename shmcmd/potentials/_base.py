@@ -9,9 +9,9 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator, Parameters, all_changes
 from ase.data import chemical_symbols
 
-from .._geometry import check_atoms, check_positions
+from .._system.geometry import check_atoms, check_positions
+from .._system.model import Model
 from ._evaluator import Evaluator
-from ._model import Model
 from ._state import describe, encode, restore
 from ._trap import HarmonicTrap
 from ._truncation import HALF_BOX

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._core.forces import ForceField
-from .._geometry import (
+from .._core.neighbors.forces import ForceField
+from .._system.geometry import (
     check_not_coincident,
     check_positions,
     completed_cell,
     counted_positions,
 )
-from ._model import Model
+from .._system.model import Model
 
 _SKIN = 0.12  # of the cutoff
 _DIAGONAL = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._core.pair import PairFunction
+from .._core.terms.pair import PairFunction
+from .._system.model import Model
 from ._base import Potential
-from ._model import Model
 from ._species import BySpecies, arithmetic, by_pair, geometric, matrix, not_negative
 from ._state import storable
 from ._trap import HarmonicTrap

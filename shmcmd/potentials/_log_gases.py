@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._checks import positive
-from .._core.pair import PairFunction
+from .._common.checks import positive
+from .._core.terms.pair import PairFunction
+from .._system.model import Model
 from ._base import Potential
-from ._model import Model
 from ._state import storable
 
 

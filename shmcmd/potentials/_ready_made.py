@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import positive
+from .._common.checks import positive
 from ._curves import Curve
 from ._species import BySpecies, Pair, arithmetic, by_pair, for_pair, geometric
 from ._spline import Spline, fit

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ase.data import atomic_numbers
 
-from .._checks import finite
+from .._common.checks import finite
 
 Pair = tuple[str, str]
 # Mapping is invariant in its key, so Any stands for a symbol or a pair of symbols.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._checks import positive
-from .._core.pair import PairFunction
+from .._common.checks import positive
+from .._core.terms.pair import PairFunction
+from .._system.model import Model
 from ._base import Potential
 from ._curves import INNERMOST, Curve, Table
-from ._model import Model
 from ._species import BySpecies, Pair, arithmetic, by_pair, for_pair
 from ._spline import Spline, cubics, fit, knot_index, knots, moved
 from ._state import storable

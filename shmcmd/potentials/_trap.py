@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import finite, positive
+from .._common.checks import finite, positive
 from ._state import storable
 
 

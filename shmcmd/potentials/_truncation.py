@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._checks import positive
-from .._geometry import LARGEST_LENGTH, half_box
+from .._common.checks import positive
+from .._common.limits import LARGEST_LENGTH
+from .._system.geometry import half_box
 from ._species import arithmetic, by_pair, matrix
 
 HALF_BOX = "half-box"

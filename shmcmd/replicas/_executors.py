@@ -13,7 +13,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from typing import Any
 
-from .._checks import count
+from .._common.checks import count
 
 # Tasks on threads of the calling process find their batch here, with its signal to stop.
 _BATCHES: dict[str, threading.Event] = {}

@@ -8,8 +8,8 @@ from typing import Any
 
 from ase import Atoms
 
-from .._checks import count, finite, seed_or_random
-from .._result import Result
+from .._common.checks import count, finite, seed_or_random
+from .._run.result import Result
 from ..moves import Move
 from ..observables import Observable
 from ._executors import Outcome, checked_executor, pack, run_tasks

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from ase import Atoms, units
 
-from .._checks import count, finite, positive
-from .._particles import _potential_of
-from .._result import Result
-from .._sampler import Sampler
+from .._common.checks import count, finite, positive
+from .._run.result import Result
+from .._run.sampler import Sampler
+from .._system.particles import _potential_of
 from ..moves import Move
 from ..observables import Observable
 

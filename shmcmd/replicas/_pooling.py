@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._result import Result
-from .._statistics import DriftWarning, Estimate
+from .._common.statistics import DriftWarning, Estimate
+from .._run.result import Result
 from ..observables import RadialDistribution
 
 _DISAGREEMENT_BY_CHANCE = 1e-5

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._export import PathLike, aligned, write_csv, write_text
-from .._result import Result
-from .._statistics import Estimate
+from .._common.export import PathLike, aligned, write_csv, write_text
+from .._common.statistics import Estimate
+from .._run.result import Result
 
 
 class FailedChainWarning(UserWarning):

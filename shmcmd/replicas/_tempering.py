@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._checks import count, finite, seed_or_random
-from .._result import Result
-from .._sampler import Sampler
-from .._statistics import ShortRunWarning
+from .._common.checks import count, finite, seed_or_random
+from .._common.statistics import ShortRunWarning
+from .._run.result import Result
+from .._run.sampler import Sampler
 from ..moves import Move
 from ..observables import Observable
 from ._executors import checked_executor, describe, pack, run_tasks

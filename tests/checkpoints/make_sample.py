@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import shmcmd
-from shmcmd._checkpoint._file import VERSION
+from shmcmd._run.checkpoint.archive import VERSION
 from shmcmd.cli import main
 
 COMMAND = (

@@ -16,7 +16,7 @@ import pytest
 from commands import answer, call, finish, refusal, started, untimed, wait_for
 
 import shmcmd
-from shmcmd import _checkpoint
+from shmcmd._run import checkpoint as _checkpoint
 from shmcmd.cli import _runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

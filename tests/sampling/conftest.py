@@ -1,6 +1,6 @@
 import pytest
 
-from shmcmd import _far_field
+from shmcmd._system import far_bounds as _far_field
 from shmcmd.moves import _base
 
 

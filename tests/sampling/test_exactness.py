@@ -17,8 +17,9 @@ from sampling_reference import (
 )
 
 import shmcmd
-from shmcmd import _far_field
-from shmcmd._core import exact, layout
+from shmcmd._core.moves import exact
+from shmcmd._system import far_bounds as _far_field
+from shmcmd._system import layout
 from shmcmd.moves import HMC, RBMC, RBSHMC, SHMC, ExactRBSHMC, Metropolis
 
 LENGTH, RC, KT = 3.6, 1.8, 0.6

@@ -6,7 +6,7 @@ from ase import Atoms
 from sampling_reference import deviation, fluid, lj, nearest_distances, sample
 
 import shmcmd
-from shmcmd._particles import Particles
+from shmcmd._system.particles import Particles
 
 NEAR, KT, TRIALS = 1.6, 3.0, 4000
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sampling_reference import TRUNCATIONS, fluid, sample
 
 import shmcmd
-from shmcmd._geometry import half_box
+from shmcmd._system.geometry import half_box
 from shmcmd.moves import HMC, RBMC, RBSHMC, SHMC, ExactRBSHMC, Metropolis, Swap
 
 MOVES = [

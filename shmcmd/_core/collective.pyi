@@ -1,6 +1,0 @@
-from .forces import ForceField
-from .split import SplitMove
-
-class CollectiveMove(SplitMove):
-    field: ForceField
-    jitter: float

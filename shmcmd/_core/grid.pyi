@@ -1,6 +1,0 @@
-from .layout import Layout
-
-class CellGrid:
-    layout: Layout
-    def __init__(self, layout: Layout, n: int) -> None: ...
-    def reshape(self, layout: Layout) -> None: ...

@@ -1,0 +1,1 @@
+"""The kernels of the moves, and the loop over sweeps."""

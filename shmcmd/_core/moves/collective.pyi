@@ -1,0 +1,6 @@
+from ..neighbors.forces import ForceField
+from .split import SplitMove
+
+class CollectiveMove(SplitMove):
+    field: ForceField
+    jitter: float

@@ -1,0 +1,1 @@
+"""Static cell and Verlet lists, for calculators and moves of all particles."""

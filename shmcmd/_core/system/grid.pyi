@@ -1,0 +1,6 @@
+from typing import Any
+
+LONGEST_SEARCH: float
+
+class CellGrid:
+    layout: Any

@@ -1,0 +1,124 @@
+"""Owns the memory of a cell grid that particles can move in. simd/grid.h describes it."""
+
+import numpy as np
+
+from libc.math cimport NAN, fabs
+from libc.stdint cimport INT32_MAX, uintptr_t
+from libc.string cimport memset
+
+# No search goes farther than this many cutoffs from its particle.
+LONGEST_SEARCH = 1.5
+
+
+cdef class CellGrid:
+    """Room for n particles, and for each to change cell once between clearings."""
+
+    def __init__(self, layout, int n):
+        self._arrays = []
+        self._n = n
+        self.grid.n_stored = int(np.prod(layout.stored))
+        self._capacity = self.grid.n_stored + 2 * n // SLOTS + 1
+        if self._capacity >= INT32_MAX // (4 * SLOTS):  # a hit must fit an int
+            raise ValueError("the cutoff is too long for so many atoms in so large a space")
+        cdef size_t blocks = self._capacity
+        self.grid.blocks = <Block*>self._allocate(blocks * sizeof(Block))
+        self.grid.heads = <Head*>self._allocate(blocks * sizeof(Head))
+        self.grid.rows = <Row*>self._allocate((blocks * SLOTS + 1) * sizeof(Row))
+        self.grid.slot_of = <int32_t*>self._allocate(n * sizeof(int32_t))
+        self.grid.no_row = blocks * SLOTS
+        self.grid.rows[self.grid.no_row].x = [NAN, NAN, NAN]
+        self.reshape(layout)
+
+    cdef void* _allocate(self, size_t size) except NULL:
+        cdef unsigned char[::1] memory = np.zeros(size + 64, dtype=np.uint8)
+        self._arrays.append(memory)
+        return <void*>((<uintptr_t>&memory[0] + 63) // 64 * 64)
+
+    def reshape(self, layout):
+        """Takes on another layout with the same stored cells."""
+        cdef Grid* grid = &self.grid
+        cdef const double[:, :] cell = layout.cell, inverse = layout.inverse
+        cdef int a, b
+        self.layout = layout
+        grid.skew = layout.skew
+        grid.per_tick = 1 / layout.tick
+        grid.folded = layout.folded
+        grid.orthogonal = True
+        grid.stride = [layout.stored[1] * layout.stored[2], layout.stored[2], 1]
+        for a in range(3):
+            grid.periodic[a] = layout.periodic[a]
+            grid.cells[a] = layout.cells[a]
+            grid.mask[a] = -1 if layout.stored[a] == layout.cells[a] else layout.stored[a] - 1
+            grid.width[a] = layout.widths[a]
+            grid.per_width[a] = 1 / grid.width[a]
+            grid.origin[a] = 0 if grid.periodic[a] else 0.5
+            for b in range(3):
+                grid.cell[a][b] = cell[a, b]
+                grid.inverse[a][b] = inverse[a, b]
+                grid.to_cells[b][a] = inverse[b, a] * (
+                    grid.cells[a] if grid.periodic[a] else grid.per_width[a]
+                )
+                grid.orthogonal &= a == b or cell[a, b] == 0
+        grid.plain = grid.orthogonal and all(layout.periodic) and not grid.folded
+        self._set_images()
+        self._set_lanes()
+
+    cdef void _set_images(self) noexcept:
+        cdef Grid* grid = &self.grid
+        cdef int a, b, image
+        cdef double shift
+        grid.extent = 0
+        for b in range(3):
+            grid.down_bits[b] = grid.periodic[b] << b + 3
+            for image in range(IMAGES):
+                shift = 0
+                for a in range(3):
+                    if image >> a & grid.periodic[a]:
+                        shift += -grid.cell[a][b] if image >> a + 3 & 1 else grid.cell[a][b]
+                grid.shifts[b][image] = grid.shift_rows[image].x[b] = shift
+            for a in range(3):
+                grid.extent += grid.periodic[a] * fabs(grid.cell[a][b])
+        for image in range(IMAGES):
+            grid.rough_shifts[image] = roughen(grid, grid.shift_rows[image].x)
+
+    cdef void _set_lanes(self) noexcept:
+        cdef Grid* grid = &self.grid
+        cdef int a, lane
+        for lane in range(12):
+            a = lane // 4
+            grid.lanes.width[lane] = grid.width[a]
+            grid.lanes.cells[lane] = grid.cells[a]
+            grid.lanes.mask[lane] = grid.mask[a]
+            grid.lanes.stride[lane] = grid.stride[a] * SLOTS
+            grid.lanes.above[lane] = EVERY_BYTE * grid.periodic[a] << a
+            grid.lanes.below[lane] = grid.lanes.above[lane] | EVERY_BYTE * grid.down_bits[a]
+
+    cdef void clear(self) noexcept nogil:
+        memset(self.grid.heads, 0, self.grid.n_stored * sizeof(Head))
+        self.grid.n_blocks = self.grid.n_stored
+
+    cdef int verify(self) except -1:
+        """Every particle is in the cell of its position, once, and nothing else is in the grid."""
+        cdef Grid* grid = &self.grid
+        cdef int a, stored, block, slot
+        cdef Place place
+        cdef Rough rough
+        cdef bint sound = grid.n_blocks <= self._capacity
+        filed = []
+        for stored in range(grid.n_stored):
+            block = stored
+            while True:
+                for slot in range(block * SLOTS, (block + 1) * SLOTS):
+                    if is_occupied(grid, slot):
+                        filed.append(slot)
+                        locate_wrapped(grid, grid.rows[slot].x, &place)
+                        sound &= place.stored == stored
+                        rough = roughen(grid, place.x)
+                        for a in range(2):
+                            sound &= grid.blocks[block].words[a][slot % SLOTS] == rough.words[a]
+                block = grid.heads[block].next
+                if block == 0:
+                    break
+        if not sound or sorted(filed) != sorted([slot for slot in grid.slot_of[:self._n]]):
+            raise AssertionError("the cell grid is inconsistent")
+        return 0

@@ -1,0 +1,119 @@
+"""Sums over a configuration for the observables. None of them changes it."""
+
+import numpy as np
+
+from libc.math cimport exp, sqrt
+
+from .grid cimport Place, locate
+from ..terms.pair cimport Trap, pair_value, trap_energy
+from ..rng cimport Rng, open_stream, uniform
+from .search cimport Workspace, neighbour
+from .system cimport Lifted, System, lift, put_back, should_stop
+
+
+def count_pairs(System system, double radius, int bins):
+    """Ordered pairs, by the species of each end and by distance."""
+    cdef int n_species = system.pair.n_species, i, k, kind
+    cdef double r
+    cdef double d[3]
+    cdef double[:, ::1] counts = np.zeros((n_species * n_species, bins))
+    cdef Workspace* space = system.spaces
+    cdef Lifted lifted
+    with nogil:
+        system.file_particles()
+        for i in range(system.n):
+            lift(system, i, &lifted)  # for good, so that each pair is met once
+            system.find(space, lifted.x, lifted.first_kind, radius)
+            for k in range(space.found.n):
+                r = sqrt(neighbour(&space.found, k, d, &kind))
+                if r < radius:
+                    counts[kind, min(<int>(r * (bins / radius)), bins - 1)] += 1
+            space.work += space.found.n
+            if should_stop(space):
+                break
+    system.raise_pending()
+    once = np.reshape(counts, (n_species, n_species, bins))
+    return once + once.transpose(1, 0, 2)
+
+
+def insertion_weight(System system, int species, int insertions, int stream):
+    """The mean of exp(-ΔU / kT) over test particles put anywhere in the cell."""
+    cdef double total = 0, fraction
+    cdef double x[3]
+    cdef int _, a, b
+    cdef Place place
+    cdef Rng rng
+    open_stream(&rng, system.key, system.sweeps, stream, species)
+    with nogil:
+        system.file_particles()
+        for _ in range(insertions):
+            x[0] = x[1] = x[2] = 0
+            for a in range(3):
+                fraction = uniform(&rng)
+                for b in range(3):
+                    x[b] += fraction * system.grid.cell[a][b]
+            locate(system.grid, x, &place)
+            total += exp(-system.sums_at(
+                system.spaces, place.x, species * system.pair.n_species, system.whole_range()
+            ).u / system.kT)
+            if should_stop(system.spaces):
+                break
+    system.raise_pending()
+    return total / insertions
+
+
+def temperature_terms(System system, const double[::1] force_at_cutoff):
+    """B·∇U and ∇·B over the mobile particles, whose means have the ratio kT for any smooth B.
+
+    B is the gradient of U with each pair force shifted to zero at its cutoff: the bare gradient
+    jumps there, which its divergence would miss.
+    """
+    cdef Workspace* space = system.spaces
+    cdef double along = 0, divergence = 0, r, f, w, above, below, shift
+    cdef double gradient[3]
+    cdef double field[3]
+    cdef double d[3]
+    cdef int a, k, m, kind
+    cdef Lifted lifted
+    with nogil:
+        system.file_particles()
+        for m in range(system.mobile.shape[0]):
+            lift(system, system.mobile[m], &lifted)
+            gradient[0] = gradient[1] = gradient[2] = 0
+            divergence += _add_trap_terms(&system.trap, lifted.x, gradient)
+            field = gradient
+            system.find(space, lifted.x, lifted.first_kind, system.cutoff)
+            for k in range(space.found.n):
+                r = sqrt(neighbour(&space.found, k, d, &kind))
+                if not r * r * (1 + 3e-6) < system.pair.cutoff2[kind]:
+                    continue
+                pair_value(system.pair, kind, (r * (1 + 1e-6))**2, &w)
+                above = w / (r * (1 + 1e-6))
+                pair_value(system.pair, kind, (r * (1 - 1e-6))**2, &w)
+                below = w / (r * (1 - 1e-6))
+                f, shift = 0.5 * (above + below), force_at_cutoff[kind]
+                divergence += (below - above) / (2e-6 * r) - 2 * (f - shift) / r
+                for a in range(3):
+                    gradient[a] += f * d[a] / r
+                    field[a] += (f - shift) * d[a] / r
+                space.work += 4
+            put_back(system, &lifted)
+            for a in range(3):
+                along += field[a] * gradient[a]
+            if should_stop(space):
+                break
+    system.raise_pending()
+    return along, divergence
+
+
+cdef double _add_trap_terms(const Trap* trap, const double* x, double* gradient) noexcept nogil:
+    """Adds the trap's gradient, and returns its Laplacian."""
+    cdef double[3] force = [0, 0, 0]
+    cdef double energy = trap_energy(trap, x, force), stretch
+    cdef int a
+    if energy == 0:
+        return 0
+    for a in range(3):
+        gradient[a] -= force[a]
+    stretch = sqrt(2 * energy / trap.stiffness)
+    return trap.stiffness * (1 + 2 * stretch / (stretch + trap.radius))

@@ -1,0 +1,1 @@
+"""The terms of the energy, as the kernels evaluate them."""

@@ -1,0 +1,1 @@
+"""The sampler: its chain of moves, its measurements, its results and its checkpoints."""

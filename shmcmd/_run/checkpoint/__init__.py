@@ -1,0 +1,14 @@
+"""The checkpoint format, which docs/checkpoints.md describes."""
+
+from .archive import blaming, read, write
+from .objects import describe_atoms, describe_settings, restore_atoms, restore_settings
+
+__all__ = [
+    "blaming",
+    "describe_atoms",
+    "describe_settings",
+    "read",
+    "restore_atoms",
+    "restore_settings",
+    "write",
+]

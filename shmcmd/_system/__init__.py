@@ -1,0 +1,1 @@
+"""The model, the configuration, and their binding to the kernels."""

@@ -1,0 +1,102 @@
+"""Bounds on the pair potential beyond the near radius, by cell offset, for the far test."""
+
+import math
+from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._core.system.far import FarField
+from .._core.system.system import System
+from .layout import Layout
+from .model import Model
+
+if TYPE_CHECKING:
+    from .particles import Particles
+
+# Each rung, in units of sigma, is the longest move that its bounds serve.
+_LADDER = np.array([0.09, 0.13, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, np.inf])
+_SAMPLES_PER_OCTAVE = 2048
+# Covers what the potential does between samples. The kernel checks the bound on every draw.
+_MARGIN = 1.02
+_DRAWS_PER_MOVE = 2.8
+
+
+def choose_near_radius(particles: "Particles") -> float:
+    """The shortest radius at which the far test is cheap; infinite if the cutoff is close."""
+    model, layout = particles.model, particles.system.cells.layout
+    shortest = 2.5 * model.sigma.max()
+    if not 1.25 * shortest < model.cutoff < math.inf:
+        return math.inf
+    r = np.geomspace(shortest, model.cutoff * (1 - 1e-12), 200)
+    energies = [np.abs(model.pair(r, a, b)[0]) for a, b in np.ndindex(*model.sigma.shape)]
+    bound = _largest_beyond(np.max(energies, axis=0))
+    # A cell is bounded by its nearest corner, and has some 1.45 slots for each particle.
+    cell_volume = math.prod(layout.widths)
+    cells = 4 / 3 * math.pi * (r + cell_volume ** (1 / 3)) ** 3 / cell_volume
+    beyond = np.cumsum((bound * np.gradient(cells))[::-1])[::-1]
+    slots = 1.45 * min(particles.system.crowding(), 12.4)
+    draws = slots * (bound * cells + beyond) / particles.system.kT
+    enough = r[draws <= _DRAWS_PER_MOVE]
+    return float(enough[0]) if len(enough) and 1.25 * enough[0] < model.cutoff else math.inf
+
+
+def far_field(system: System, model: Model, near_radius: float) -> FarField:
+    boxes, nearest = _offset_boxes(system.cells.layout, model.cutoff)
+    ladder = _LADDER * model.sigma.min()
+    n_species = len(model.species)
+    edge = np.zeros((n_species, n_species))
+    bounds = np.zeros((2 * len(ladder) + 1, len(boxes)))
+    for a, b in combinations_with_replacement(range(n_species), 2):
+        if model.pair.cutoffs[a, b] > near_radius:
+            edge[a, b] = edge[b, a] = model.pair(near_radius, a, b)[0]
+            np.maximum(bounds, _bounds(model, a, b, near_radius, ladder, nearest), out=bounds)
+    return FarField(system, near_radius, edge, boxes, ladder, _MARGIN * bounds)
+
+
+def _bounds(
+    model: Model, a: int, b: int, near_radius: float, ladder: np.ndarray, nearest: np.ndarray
+) -> np.ndarray:
+    """The rows that FarField takes, for pairs of species a and b at `nearest` or farther."""
+    cutoff = model.pair.cutoffs[a, b]
+    samples = 2 + int(_SAMPLES_PER_OCTAVE * math.log2(cutoff / near_radius))
+    r = np.geomspace(near_radius, cutoff * (1 - 1e-12), samples)
+    u, force = model.pair(r, a, b)
+    at = np.maximum(np.searchsorted(r, nearest, side="right") - 1, 0)
+    rows = np.empty((2 * len(ladder) + 1, len(nearest)))
+    for closing, sign in enumerate((1.0, -1.0)):
+        # The far energy rises as a pair parts if u does, and as it closes if -u does.
+        energy = np.append(sign * u, 0.0)
+        steepest = _largest_beyond(np.maximum(-sign * force, 0))[at]
+        jump = max(-energy[-2], 0.0)  # at the cutoff, which no slope accounts for
+        any_length = _largest_beyond(_largest_beyond(energy) - energy)[at]
+        rows[closing:-3:2] = np.minimum(ladder[:-1, None] * steepest + jump, any_length)
+        rows[closing - 3] = any_length
+    rows[-1] = _largest_beyond(np.abs(u) + np.abs(r * force))[at]
+    return rows * (nearest < cutoff)
+
+
+def _largest_beyond(values: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(values[::-1])[::-1]
+
+
+def _offset_boxes(layout: Layout, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
+    """Boxes that tile the cell offsets within the cutoff, and the least distance to each.
+
+    Boxes grow with their distance, so there are only about log³ of the number of cells.
+    """
+    axes = []
+    for cells, width in zip(layout.cells, layout.widths, strict=True):
+        last = min(int(cutoff / width) + 1, cells // 2 if cells else 2**28)
+        spans, first = [(0, 1)], 1
+        while first <= last:
+            length = min(max(1, first // 3), last - first + 1)
+            spans.append((first, 2 * length))
+            first += length
+        axes.append(np.array(spans, dtype=np.int32))
+    picks = np.indices([len(spans) for spans in axes]).reshape(3, -1)
+    boxes = np.stack([spans[pick] for spans, pick in zip(axes, picks, strict=True)], axis=1)
+    gaps = np.maximum(boxes[:, :, 0] - 1, 0) * np.array(layout.widths)
+    nearest = np.maximum(gaps.max(axis=1), np.sqrt((gaps**2).sum(axis=1) / layout.skew))
+    within = nearest < cutoff
+    return np.ascontiguousarray(boxes[within]), nearest[within] * (1 - 1e-9)

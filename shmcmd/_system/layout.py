@@ -1,0 +1,111 @@
+"""Chooses the cells of the sampler's grid, and the domains that a sweep visits in turn."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+# The width of a cell that takes in a whole open axis; its square still fits single precision.
+BOUNDLESS = 1e18
+_MOST_CELLS_ON_AXIS = 2**28
+_MOST_STORED_CELLS = 2**24
+_PARTICLES_IN_DOMAIN = 6000
+# Eight of each colour keep threads busy even if one core is slower than another.
+_DOMAINS_TO_SHARE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    cell: np.ndarray
+    inverse: np.ndarray
+    periodic: tuple[bool, ...]
+    cells: tuple[int, ...]
+    """Along each periodic axis; 0 on an open one."""
+    stored: tuple[int, ...]
+    widths: tuple[float, ...]
+    skew: float
+    tick: float
+    """The unit of the 16-bit positions that screen pairs."""
+    domains: tuple[int, ...]
+
+    @property
+    def folded(self) -> bool:
+        return self.cells != self.stored
+
+    @property
+    def clearance(self) -> float:
+        """The least distance between two domains of one colour."""
+        sides = zip(self.cells, self.domains, self.widths, strict=True)
+        return min(
+            (cells // parts * width for cells, parts, width in sides if parts > 1), default=0
+        )
+
+
+def lay_out(
+    cell: np.ndarray,
+    periodic: tuple[bool, ...],
+    dimensions: int,
+    n: int,
+    width: float,
+    reach: float,
+) -> Layout:
+    """Cells about `width` wide, for searches out to `reach`. Open vectors of `cell` are units."""
+    inverse = np.linalg.inv(cell)
+    heights = 1 / np.linalg.norm(inverse, axis=0)
+    normals = inverse * heights
+    # A search never crosses many more cells than there are particles.
+    width = max(width, 2 * reach / max(4.0, n ** (1 / dimensions)))
+    cells = _divide([h / width if p else 0 for h, p in zip(heights, periodic, strict=True)])
+    widths = [
+        float(heights[a]) / cells[a] if periodic[a] else width if a < dimensions else BOUNDLESS
+        for a in range(3)
+    ]
+    stored = _fold(cells, widths, n, reach)
+    return Layout(
+        cell=cell,
+        inverse=inverse,
+        periodic=periodic,
+        cells=cells,
+        stored=stored,
+        widths=tuple(widths),
+        skew=float(np.linalg.eigvalsh(normals.T @ normals)[-1]),
+        tick=(reach + min(width, 30 * reach)) / 2**14,
+        domains=_domains(cells, n) if stored == cells else (1, 1, 1),
+    )
+
+
+def _divide(wanted: list[float]) -> tuple[int, ...]:
+    """Rounds each count so that what one axis loses the next makes up."""
+    cells, excess = [0, 0, 0], 1.0
+    for a in sorted(range(3), key=wanted.__getitem__):
+        if wanted[a]:
+            cells[a] = max(1, round(min(wanted[a] / excess, _MOST_CELLS_ON_AXIS)))
+            excess = min(max(excess * cells[a] / wanted[a], 0.7), 1.4)
+    return tuple(cells)
+
+
+def _fold(cells: tuple[int, ...], widths: list[float], n: int, reach: float) -> tuple[int, ...]:
+    # One search must not meet the same stored cell twice.
+    least = [1 if w >= BOUNDLESS else 2 ** math.ceil(math.log2(2 * reach / w + 3)) for w in widths]
+    stored = [c or (1 if w >= BOUNDLESS else 2**30) for c, w in zip(cells, widths, strict=True)]
+    while math.prod(stored) > min(max(n, 64), _MOST_STORED_CELLS):
+        foldable = [a for a in range(3) if stored[a] > least[a]]
+        if not foldable:
+            break
+        a = max(foldable, key=stored.__getitem__)
+        stored[a] = 1 << (stored[a] - 1).bit_length() - 1
+    return tuple(stored)
+
+
+def _domains(cells: tuple[int, ...], n: int) -> tuple[int, ...]:
+    """A checkerboard: one domain along an axis, or an even number of them."""
+    parts = [1, 1, 1]
+    while n >= _PARTICLES_IN_DOMAIN:
+        too_full = n >= _PARTICLES_IN_DOMAIN * math.prod(parts)
+        more = [max(4, p + 2) for p in parts]
+        fitting = [a for a in range(3) if cells[a] / more[a] >= (2.5 if too_full else 3.25)]
+        if not fitting or (not too_full and math.prod(parts) >= _DOMAINS_TO_SHARE):
+            break
+        a = max(fitting, key=lambda a: cells[a] / parts[a])
+        parts[a] = more[a]
+    return tuple(parts)
