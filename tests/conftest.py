@@ -1,7 +1,7 @@
 import signal
-from pathlib import Path
 
 import pytest
+from helpers import ROOT
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,7 +14,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session")
 def reference():
     """The folder of outside data, which lies beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "reference"
+    folder = ROOT.parent / "shared" / "reference"
     if not folder.is_dir():
         pytest.skip("the outside reference data (../shared/reference) is absent")
     return folder
