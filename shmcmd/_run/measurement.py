@@ -62,7 +62,7 @@ class Measurement:
         if particles.density:
             density = found.estimates["density"].mean if "density" in columns else particles.density
             reduced_density = particles.packing * density / particles.density
-        shares = np.bincount(model.types) / particles.n
+        shares = particles.counts / particles.n
         return Result(
             found.estimates,
             rdf=found.rdf,

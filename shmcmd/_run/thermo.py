@@ -22,7 +22,7 @@ class Thermometer:
     def _follow_geometry(self) -> None:
         particles, model = self.particles, self.particles.model
         self._geometry = particles.system.cells.layout
-        self._tail = model.tail(particles.volume)
+        self._tail = model.tail(particles.counts, particles.volume)
         near = max(driver.near_radius for driver in self.chain.drivers.values())
         neighbours = min(particles.n, particles.density * 4 / 3 * math.pi * model.cutoff**3)
         self._far = None

@@ -9,11 +9,11 @@ from .._common.limits import LARGEST_LENGTH, MAX_ATOMS, RESOLVABLE
 from .model import Model
 
 
-def check_atoms(atoms: Atoms, length: float = math.inf) -> None:
+def check_atoms(atoms: Atoms, length: float = math.inf, may_be_empty: bool = False) -> None:
     """Refuses atoms that no kernel could work on. `length` is the finest one that matters."""
     if not isinstance(atoms, Atoms):
         raise TypeError(f"atoms must be an ase.Atoms, not {type(atoms).__name__}")
-    if len(atoms) == 0:
+    if len(atoms) == 0 and not may_be_empty:
         raise ValueError("there are no atoms: give at least one")
     if len(atoms) > MAX_ATOMS:
         raise ValueError(f"{len(atoms):,} atoms are too many: the limit is {MAX_ATOMS:,}")
@@ -24,7 +24,7 @@ def check_atoms(atoms: Atoms, length: float = math.inf) -> None:
 
 def check_positions(positions: np.ndarray, length: float) -> None:
     limit = min(RESOLVABLE * length, LARGEST_LENGTH)
-    if positions.max() < limit and positions.min() > -limit:
+    if positions.max(initial=0) < limit and positions.min(initial=0) > -limit:
         return
     index = int(np.argmin((np.abs(positions) < limit).all(axis=1)))
     where = f"atom {index} is at {positions[index].tolist()}"
@@ -45,7 +45,7 @@ def counted_positions(atoms: Atoms, dimensions: int) -> np.ndarray:
 def check_not_coincident(atoms: Atoms, model: Model) -> None:
     """Refuses two atoms in one place, images included, unless their potential has no core."""
     positions = counted_positions(atoms, model.dimensions)
-    farthest = max(positions.max(), -positions.min())
+    farthest = max(positions.max(initial=0), -positions.min(initial=0))
     tolerance = 1e-10 * model.sigma.min() + 1e-15 * farthest
     cell = completed_cell(atoms)
     # Atoms that coincide are adjacent in their order along a direction that no lattice favours.
@@ -60,7 +60,8 @@ def check_not_coincident(atoms: Atoms, model: Model) -> None:
     first, second = order[suspects], order[suspects + 1]
     separations = positions[first] - positions[second]
     separations -= np.rint(separations @ duals) @ cell
-    has_core = model.core_radius[model.types[first], model.types[second]] > 0
+    types = model.types_of(atoms)
+    has_core = model.core_radius[types[first], types[second]] > 0
     coincident = np.flatnonzero(has_core & (np.linalg.norm(separations, axis=1) <= tolerance))
     if len(coincident):
         i, j = sorted((first[coincident[0]], second[coincident[0]]))

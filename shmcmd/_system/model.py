@@ -1,21 +1,37 @@
-"""What a potential tells the kernels about itself, for one set of atoms in one cell."""
+"""What a potential tells the kernels about itself: its site types, and the terms of its energy."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from ase import Atoms
+from ase.data import atomic_numbers, chemical_symbols
 
 from .._core.terms.pair import PairFunction
 
 
+class Step(NamedTuple):
+    """A finite jump in the pair potential of two types, whose impulse belongs in the pressure."""
+
+    a: int
+    b: int
+    """At least `a`."""
+    radius: float
+    rise: float
+    """The energy just outside the radius, less that just inside."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Square arrays have a row and a column for each entry of `species`."""
+    """Square arrays have a row and a column for each entry of `species`.
+
+    Nothing here is per atom, so a type may have no atoms, and their number may change.
+    """
 
     pair: PairFunction
     """Truncated as the user asked. With infinite cutoffs, every pair counts by minimum image."""
     species: tuple[str, ...]
-    types: np.ndarray
-    """Each atom's index in `species`, as int32."""
     dimensions: int
     """3, or 1 where only x counts and only x moves."""
     sigma: np.ndarray
@@ -33,17 +49,52 @@ class Model:
     trap_stiffness: float = 0.0
     trap_radius: float = 0.0
     trap_center: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    hard_core: np.ndarray | None = None
+    """The distance within which `pair` gives OVERLAP_ENERGY; zero for a pair that has none."""
+    steps: tuple[Step, ...] = ()
+    field: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    """The external energy of each of m sites, from their wrapped positions (m, 3) and types.
+    It may be +inf, but is never NaN."""
 
     @property
     def cutoff(self) -> float:
         return float(self.pair.cutoffs.max())
 
-    def tail(self, volume: float) -> tuple[float, float]:
-        """The corrections to the energy and the pressure."""
+    def types_of(self, atoms: Atoms) -> np.ndarray:
+        """Each atom's index in `species`."""
+        index = np.zeros(len(chemical_symbols), dtype=np.int32)
+        index[[atomic_numbers[symbol] for symbol in self.species]] = range(len(self.species))
+        return index[atoms.numbers]
+
+    def tail(self, counts: np.ndarray, volume: float) -> tuple[float, float]:
+        """The corrections to the energy and the pressure, for so many atoms of each type."""
         if not (self.tail_energy.any() or self.tail_pressure.any()):
             return 0.0, 0.0
-        counts = np.bincount(self.types, minlength=len(self.species)).astype(float)
+        counts = np.asarray(counts, dtype=float)
         return (
             float(counts @ self.tail_energy @ counts) / volume,
             float(counts @ self.tail_pressure @ counts) / volume**2,
         )
+
+
+class ModelSource(Protocol):
+    """What a system needs of a potential. The underscores keep it out of the public interface."""
+
+    _revision: int
+    """Grows whenever a parameter is changed."""
+
+    @property
+    def _follows_box(self) -> bool:
+        """Whether the model can change when only the cell does."""
+
+    def _model(self, atoms: Atoms, more_species: Iterable[str] = ()) -> Model:
+        """For the cell and species of `atoms`, and for species that may come later."""
+
+
+def species_of(atoms: Atoms, more_species: Iterable[str] = ()) -> tuple[str, ...]:
+    """In alphabetical order."""
+    numbers = atoms.numbers
+    if len(numbers) and (numbers.min() < 0 or numbers.max() >= len(chemical_symbols)):
+        raise ValueError("atoms.numbers holds a number that is no element's")
+    present = (chemical_symbols[z] for z in np.flatnonzero(np.bincount(numbers)))
+    return tuple(sorted({*present, *more_species}))

@@ -30,6 +30,8 @@ class Particles:
     def __init__(self, atoms: Atoms, kT: float, threads: int = 1) -> None:
         self.potential = _potential_of(atoms)
         self.model = self.potential._model(atoms)
+        self.types = self.model.types_of(atoms)
+        self.counts = np.bincount(self.types)
         self._revision = self.potential._revision
         _check_cutoff(self.model.cutoff, atoms)
         self.mobile = _mobile_indices(atoms)
@@ -45,7 +47,7 @@ class Particles:
             "center": [x * (a < self.dimensions) for a, x in enumerate(self.model.trap_center)],
         }
         self.system = System(
-            self.positions, self.model.types, self.mobile, self.dimensions, trap, threads
+            self.positions, self.types, self.mobile, self.dimensions, trap, threads
         )
         self.system.kT = kT
         self.system.longest_move2 = (1e6 * self.model.sigma.min() + 1e3 * self.trap_width) ** 2
@@ -56,7 +58,7 @@ class Particles:
     @property
     def packing(self) -> float:
         """The reduced density ρσ³; zero without a volume."""
-        return float(np.mean(self.model.sigma.diagonal()[self.model.types] ** 3)) * self.density
+        return float(np.mean(self.model.sigma.diagonal()[self.types] ** 3)) * self.density
 
     @property
     def density(self) -> float:
@@ -164,7 +166,7 @@ class Particles:
     def energy(self) -> float:
         """The whole potential energy, summed afresh."""
         pairs = self.system.pair_sums(self.model.cutoff)[0]
-        return pairs + self.system.trap_energy() + self.model.tail(self.volume)[0]
+        return pairs + self.system.trap_energy() + self.model.tail(self.counts, self.volume)[0]
 
 
 def _potential_of(atoms: Atoms) -> Potential:

@@ -119,7 +119,13 @@ class _ExactDriver(Driver):
         if self.fitted_for != (particles.model, kT, self.tuned["spacing"]):
             self.fitted_for = (particles.model, kT, self.tuned["spacing"])
             negligible = self._by_density(_NEGLIGIBLE_FORCE)
-            surrogate = fit_surrogate(*self.fitted_for, particles.short_range, negligible)
+            surrogate = fit_surrogate(
+                particles.model,
+                int(particles.counts.argmax()),
+                *self.fitted_for[1:],
+                particles.short_range,
+                negligible,
+            )
             self.leapfrog.set_surrogate(*surrogate)
             self.longest_path = LONGEST_SEARCH * particles.search_radius - surrogate.ranges.max()
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._core.moves.collective import CollectiveMove
 from .._core.moves.published import PublishedMove
-from .._core.moves.split import Pace, SplitMove
-from .._core.neighbors.forces import ForceField
+from .._core.moves.split import StepSchedule, SplitMove
+from .._core.neighbors.forces import PairForces
 from .._system.geometry import completed_cell
 from .._system.particles import Particles
 from ._base import MOVES_PER_ROUND, Driver, acceptance, take_tally
@@ -43,7 +43,7 @@ class SplitDriver(Driver):
             )
         self.steps, self.dt, self.overdamped = steps, dt, overdamped
         self.exact, self.all_particles = full_test, all_particles
-        self.pace = Pace(self._schedule if callable(steps) or callable(dt) else None)
+        self.pace = StepSchedule(self._schedule if callable(steps) or callable(dt) else None)
         arguments = (particles.system, stream, self.pace, batch_size, full_test)
         self.kernel: SplitMove
         if all_particles:
@@ -79,7 +79,9 @@ class SplitDriver(Driver):
         self.kernel.set_core(radius, offset, model.core_slope)
         if isinstance(self.kernel, CollectiveMove) and self.kernel.batch_size == 0:
             cell, skin = completed_cell(particles.atoms), 0.4 * self.sigma
-            self.kernel.field = ForceField(model.pair, model.types, cell, particles.atoms.pbc, skin)
+            self.kernel.field = PairForces(
+                model.pair, particles.types, cell, particles.atoms.pbc, skin
+            )
 
     def configure(self) -> None:
         dt = self._current_dt()

@@ -14,7 +14,7 @@ _SOFTNESSES = (0.0, 0.1, 0.4, 2.0)
 
 
 class Surrogate(NamedTuple):
-    """The meaning of each part is in _core/simd/flight.h."""
+    """The meaning of each part is in _core/simd/leapfrog.h."""
 
     coefficients: np.ndarray
     t_max: float
@@ -24,14 +24,13 @@ class Surrogate(NamedTuple):
 
 
 def fit_surrogate(
-    model: Model, kT: float, spacing: float, longest: float, negligible: float
+    model: Model, common: int, kT: float, spacing: float, longest: float, negligible: float
 ) -> Surrogate:
     """The true force, shifted to vanish where it has fallen to `negligible` kT/σ.
 
-    The commonest pair of species sets the shape, which is scaled for the others. `spacing` is the
+    The commonest type, `common`, sets the shape, which is scaled for the others. `spacing` is the
     distance of neighbours, if they are pressed together.
     """
-    common = int(np.bincount(model.types).argmax())
     sigma = model.sigma[common, common]
 
     def samples(a: int, b: int, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ class Swap(Move):
             raise ValueError(f"rate counts attempts per particle and sweep: {self.rate} is over 10")
 
     def _bind(self, particles: Particles, stream: int) -> Driver:
-        types = particles.model.types[particles.mobile]
+        types = particles.types[particles.mobile]
         if types.min() == types.max():
             raise ValueError("Swap needs mobile atoms of at least two species")
         attempts = max(1, round(self.rate * len(types)))

@@ -48,7 +48,11 @@ class _VolumeMove(sweep.Move):
     def _enthalpy(self) -> float:
         volume = self.particles.volume
         pairs = self.system.known_sums(self.system.cutoff)[0]
-        return pairs + self.particles.model.tail(volume)[0] + self.pressure * volume
+        return (
+            pairs
+            + self.particles.model.tail(self.particles.counts, volume)[0]
+            + self.pressure * volume
+        )
 
     def sweep(self) -> None:
         particles, system = self.particles, self.system

@@ -63,7 +63,7 @@ class RDF(Observable):
     def _measure(self, context: Context) -> ArrayLike:
         particles, edges = context.particles, self._edges()
         self._check_fits(edges[-1], particles)
-        populations = np.bincount(particles.model.types).astype(float)
+        populations = particles.counts.astype(float)
         pairs = np.maximum(np.outer(populations, populations) - np.diag(populations), 1)
         ideal = pairs[:, :, None] * 4 / 3 * math.pi * np.diff(edges**3) / particles.volume
         g = count_pairs(particles.system, edges[-1], self.bins) / ideal

@@ -38,7 +38,7 @@ class ChemicalPotential(Observable):
     def _measure(self, context: Context) -> ArrayLike:
         particles, model = context.particles, context.particles.model
         system, volume = particles.system, particles.volume
-        tails = 2 * model.tail_energy @ np.bincount(model.types) + model.tail_energy.diagonal()
+        tails = 2 * model.tail_energy @ particles.counts + model.tail_energy.diagonal()
         without_tails = [
             insertion_weight(system, species, self.insertions or system.n, _INSERTION_STREAM)
             for species in range(len(tails))

@@ -1,16 +1,15 @@
 """What all potentials share: ASE's calculator protocol, and their description for the kernels."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, Parameters, all_changes
-from ase.data import chemical_symbols
 
 from .._system.geometry import check_atoms, check_positions
-from .._system.model import Model
+from .._system.model import Model, species_of
 from ._evaluator import Evaluator
 from ._state import describe, encode, restore
 from ._trap import HarmonicTrap
@@ -47,7 +46,6 @@ class Potential(Calculator):
 
     def __init__(self, parameters: dict[str, Any]) -> None:
         self._revision = 0
-        self._numbers = np.empty(0, dtype=int)
         super().__init__()
         self._adopt(parameters)
 
@@ -55,7 +53,7 @@ class Potential(Calculator):
         """Checks the parameters, and returns them in the form that `_build` and `_state` take."""
         raise NotImplementedError
 
-    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+    def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         """The model, apart from the user's confinement."""
         raise NotImplementedError
 
@@ -110,9 +108,9 @@ class Potential(Calculator):
         """Whether the model can change when only the cell does."""
         return self._settings.get("rc") == HALF_BOX
 
-    def _model(self, atoms: Atoms) -> Model:
-        check_atoms(atoms)
-        model = self._build(atoms, *self._species_and_types(atoms.numbers))
+    def _model(self, atoms: Atoms, more_species: Iterable[str] = ()) -> Model:
+        check_atoms(atoms, may_be_empty=bool(more_species))
+        model = self._build(atoms, species_of(atoms, more_species))
         check_positions(atoms.positions, model.sigma.min())
         trap = self._settings.get("confinement")
         if trap is None:
@@ -122,20 +120,6 @@ class Potential(Calculator):
         return dataclasses.replace(
             model, trap_stiffness=trap.stiffness, trap_radius=trap.radius, trap_center=trap.center
         )
-
-    def _species_and_types(self, numbers: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
-        if not np.array_equal(numbers, self._numbers):
-            if numbers.min() < 0 or numbers.max() >= len(chemical_symbols):
-                raise ValueError("atoms.numbers holds a number that is no element's")
-            present = sorted(
-                np.flatnonzero(np.bincount(numbers)), key=lambda z: chemical_symbols[z]
-            )
-            index = np.zeros(len(chemical_symbols), dtype=np.int32)
-            index[present] = np.arange(len(present))
-            self._species = tuple(chemical_symbols[z] for z in present)
-            self._types = index[numbers]
-            self._numbers = numbers.astype(np.uint8)
-        return self._species, self._types.copy()
 
     def _state(self) -> dict[str, Any]:
         return describe(type(self), self._settings)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from .._core.neighbors.forces import ForceField
+from .._core.neighbors.forces import PairForces
 from .._system.geometry import (
     check_not_coincident,
     check_positions,
@@ -26,14 +26,16 @@ class Evaluator:
         self._model = model
         self._sigma = float(model.sigma.min())
         self._volume = atoms.cell.volume if atoms.cell.rank == 3 else 0.0
+        types = model.types_of(atoms)
+        counts = np.bincount(types, minlength=len(model.species))
         skin = min(_SKIN * model.cutoff, self._sigma)
-        self._field = ForceField(model.pair, model.types, completed_cell(atoms), atoms.pbc, skin)
+        self._field = PairForces(model.pair, types, completed_cell(atoms), atoms.pbc, skin)
         self._tail_energies = self._tail_pressures = None
         if model.tail_energy.any() or model.tail_pressure.any():
-            densities = np.bincount(model.types, minlength=len(model.species)) / self._volume
-            self._tail_energies = (model.tail_energy @ densities)[model.types]
-            self._tail_pressures = (model.tail_pressure @ densities)[model.types] / self._volume
-        self._tail_energy, self._tail_pressure = model.tail(self._volume)
+            densities = counts / self._volume
+            self._tail_energies = (model.tail_energy @ densities)[types]
+            self._tail_pressures = (model.tail_pressure @ densities)[types] / self._volume
+        self._tail_energy, self._tail_pressure = model.tail(counts, self._volume)
 
     def __call__(self, atoms: Atoms, with_stresses: bool) -> dict[str, Any]:
         model = self._model

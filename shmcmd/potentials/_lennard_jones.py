@@ -68,19 +68,19 @@ class LennardJones(Potential):
             "ro": None if ro is None else by_pair("ro", ro, not_negative),
         }
 
-    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+    def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         settings = self._settings
         epsilon, sigma = _scales(settings, species)
         rc = 3 * sigma if settings["rc"] is None else cutoff_matrix(settings["rc"], species, atoms)
         if settings["truncation"] == "tail":
             check_tail_has_volume(atoms)
         if not settings["smooth"]:
-            return _lj_model(species, types, epsilon, sigma, rc, settings["truncation"])
+            return _lj_model(species, epsilon, sigma, rc, settings["truncation"])
         ro = settings["ro"]
         ro = 0.66 * rc if ro is None else matrix("ro", ro, species, arithmetic)
         if (ro >= rc).any():
             raise ValueError(f"ro must be less than rc, which is {rc[ro >= rc][0]:g}")
-        return _lj_model(species, types, epsilon, sigma, rc, "smooth", ro)
+        return _lj_model(species, epsilon, sigma, rc, "smooth", ro)
 
 
 @storable
@@ -99,9 +99,9 @@ class WCA(Potential):
     def _checked(self, parameters: dict[str, Any]) -> dict[str, Any]:
         return _checked_scales(parameters)
 
-    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+    def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         epsilon, sigma = _scales(self._settings, species)
-        return _lj_model(species, types, epsilon, sigma, MINIMUM * sigma, "shift")
+        return _lj_model(species, epsilon, sigma, MINIMUM * sigma, "shift")
 
 
 def _checked_scales(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -127,7 +127,6 @@ def _scales(settings: dict[str, Any], species: tuple[str, ...]) -> tuple[np.ndar
 
 def _lj_model(
     species: tuple[str, ...],
-    types: np.ndarray,
     epsilon: np.ndarray,
     sigma: np.ndarray,
     rc: np.ndarray,
@@ -150,7 +149,6 @@ def _lj_model(
     return Model(
         pair=pair,
         species=species,
-        types=types,
         dimensions=3,
         sigma=sigma,
         epsilon=np.where(epsilon > 0, epsilon, 1.0),

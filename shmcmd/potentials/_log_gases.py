@@ -33,13 +33,13 @@ class Dyson(Potential):
     def _follows_box(self) -> bool:
         return True
 
-    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+    def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         n, core = _at_least_two(atoms), self._settings["core"]
         no_cutoff = np.full((len(species),) * 2, math.inf)
         central_spacing = math.pi / (math.sqrt(2) * n)
         if not atoms.pbc.any():
             pair = PairFunction("log", no_cutoff, a=0.5)
-            return _line_model(pair, species, types, central_spacing, core or 5 / n, n - 1)
+            return _line_model(pair, species, central_spacing, core or 5 / n, n - 1)
         if atoms.pbc[1:].any() or atoms.cell.array[0, 1:].any():
             raise ValueError(
                 "the Dyson gas lies along x: for a ring, set pbc=[True, False, False] and "
@@ -51,7 +51,7 @@ class Dyson(Potential):
         if core > length / 2:
             raise ValueError(f"core must be at most half the ring, {length / 2:g}, not {core}")
         pair = PairFunction("log-chord", no_cutoff, a=1.0, b=math.pi / length)
-        return _line_model(pair, species, types, length / n, core, 0.0)
+        return _line_model(pair, species, length / n, core, 0.0)
 
 
 @storable
@@ -64,14 +64,14 @@ class SmoothInteraction(Potential):
     def _checked(self, parameters: dict[str, Any]) -> dict[str, Any]:
         return {"alpha": positive("alpha", parameters["alpha"])}
 
-    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+    def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         n, alpha = _at_least_two(atoms), self._settings["alpha"]
         if atoms.pbc.any():
             raise ValueError("SmoothInteraction has a trap, which is not periodic: set pbc=False")
         no_cutoff = np.full((len(species),) * 2, math.inf)
         pair = PairFunction("log", no_cutoff, a=0.5 / (n - 1), b=1.0)
         central_spacing = math.sqrt(2 * math.pi / alpha) / n
-        return _line_model(pair, species, types, central_spacing, 0.0, alpha)
+        return _line_model(pair, species, central_spacing, 0.0, alpha)
 
 
 def _at_least_two(atoms: Atoms) -> int:
@@ -83,7 +83,6 @@ def _at_least_two(atoms: Atoms) -> int:
 def _line_model(
     pair: PairFunction,
     species: tuple[str, ...],
-    types: np.ndarray,
     spacing: float,
     core: float,
     stiffness: float,
@@ -92,7 +91,6 @@ def _line_model(
     return Model(
         pair=pair,
         species=species,
-        types=types,
         dimensions=1,
         sigma=spacing * ones,
         epsilon=ones,

@@ -36,7 +36,7 @@ class Tabulated(Potential):
         super()._adopt(parameters)
         self._table: _JointTable | None = None
 
-    def _build(self, atoms: Atoms, species: tuple[str, ...], types: np.ndarray) -> Model:
+    def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         if self._table is None or self._table.species != species:
             splines = {(a, b): self._spline((a, b)) for a in species for b in species if a <= b}
             self._table = _JointTable(species, splines)
@@ -58,7 +58,6 @@ class Tabulated(Potential):
         return Model(
             pair=table.truncated(rc, truncation),
             species=species,
-            types=types,
             dimensions=3,
             sigma=table.gather("sigma"),
             epsilon=table.gather("epsilon"),

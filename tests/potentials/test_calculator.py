@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.spatial.distance import pdist
 
-from shmcmd._core.neighbors.forces import ForceField
+from shmcmd._core.neighbors.forces import PairForces
 from shmcmd._system.builders import dyson_gas, lj_fluid
 from shmcmd._system.neighbors import neighbor_list
 from shmcmd.potentials import WCA, Dyson, HarmonicTrap, LennardJones, SmoothInteraction
@@ -312,7 +312,7 @@ def test_only_a_potential_without_a_core_lets_atoms_coincide():
 def test_force_field_survives_a_diverged_trajectory(rc, bad):
     atoms = rattled(40) if rc == 3.0 else dyson_gas(40)
     model = (LennardJones() if rc == 3.0 else Dyson())._model(atoms)
-    field = ForceField(model.pair, model.types, np.eye(3) * 4, atoms.pbc, 0.3)
+    field = PairForces(model.pair, model.types_of(atoms), np.eye(3) * 4, atoms.pbc, 0.3)
     energy = field.evaluate(atoms.positions)[0]
     broken = atoms.positions.copy()
     broken[7] = broken[8] if bad == "overlap" else bad

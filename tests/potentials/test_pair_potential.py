@@ -69,7 +69,7 @@ def test_finds_the_scales_of_lennard_jones_in_any_units(unit, half_box):
     theirs = LennardJones(energy, unit, rc, "tail")._model(atoms)
     for name in ("sigma", "epsilon", "core_radius", "core_slope"):
         np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=2e-5)
-    np.testing.assert_allclose(ours.tail(1.0), theirs.tail(1.0), rtol=1e-7)
+    np.testing.assert_allclose(ours.tail([64], 1.0), theirs.tail([64], 1.0), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_coarse_table_from_zero_keeps_its_well():
 def test_ripples_of_a_table_are_not_a_well():
     model = PairPotential((GRID, wca(GRID)), truncation="tail")._model(rattled(100))
     assert (model.sigma[0, 0], model.epsilon[0, 0]) == pytest.approx((1, 1), abs=1e-3)
-    assert model.tail(1.0) == pytest.approx((0, 0), abs=1e-12)
+    assert model.tail([64], 1.0) == pytest.approx((0, 0), abs=1e-12)
 
 
 def test_soft_atoms_may_coincide():

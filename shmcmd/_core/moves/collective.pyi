@@ -1,6 +1,6 @@
-from ..neighbors.forces import ForceField
+from ..neighbors.forces import PairForces
 from .split import SplitMove
 
 class CollectiveMove(SplitMove):
-    field: ForceField
+    field: PairForces
     jitter: float

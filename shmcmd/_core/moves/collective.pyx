@@ -6,7 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from ..neighbors.forces cimport ForceField
+from ..neighbors.forces cimport PairForces
 from ..terms.pair cimport trap_energy
 from ..rng cimport Rng, metropolis, normal, uniform
 from .split cimport SplitMove, add_batch_force, draw_batch
@@ -16,7 +16,7 @@ from ..system.system cimport Lifted, lift, should_stop
 cdef class CollectiveMove(SplitMove):
     """One iteration a sweep. With a batch size of zero, `field` gives the true forces."""
 
-    cdef public ForceField field
+    cdef public PairForces field
     cdef public double jitter
     cdef double[:, ::1] velocities, forces
     cdef int32_t[:, ::1] batches

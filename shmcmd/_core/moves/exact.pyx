@@ -13,7 +13,7 @@ from ..isa cimport chosen_isa
 from .momenta cimport draw_momentum, stir_momenta
 from ..terms.pair cimport VECTOR_PADDING, trap_energy
 from ..rng cimport Rng, metropolis, normal, uniform
-from ..system.search cimport IN_FLIGHT, Sphere, Sums, Workspace
+from ..system.search cimport N_LANES, Sphere, Sums, Workspace
 from .sweep cimport LocalMove, Visit
 from ..system.system cimport (
     Lifted, Range, Trial, lift, put_back, put_down, row_of, set_sphere, should_stop,
@@ -22,7 +22,7 @@ from ..system.system cimport (
 from ..system.grid import LONGEST_SEARCH
 
 
-cdef extern from "simd/flight.h" nogil:
+cdef extern from "simd/leapfrog.h" nogil:
     enum:
         DEGREE
 
@@ -32,27 +32,27 @@ cdef extern from "simd/flight.h" nogil:
         const double* strength
         const double* per_range2
 
-    ctypedef struct Flight:
+    ctypedef struct Trajectories:
         float x[3][8]
         float p[3][8]
         float step[8]
-        float heating[8]
+        float kinetic_change[8]
 
 
 cdef extern from * nogil:
     """
-    #define LEAF_FILE "leapfrog_leaves.h"
+    #define LOOP_FILE "leapfrog_loops.h"
     #include "simd/each_isa.h"
-    #define count_apart(...) CALL_LEAF(count_apart, __VA_ARGS__)
-    #define load_neighbours(...) CALL_LEAF(load_neighbours, __VA_ARGS__)
-    #define leapfrog(...) CALL_LEAF(leapfrog, __VA_ARGS__)
+    #define count_apart(...) CALL_LOOP(count_apart, __VA_ARGS__)
+    #define load_neighbours(...) CALL_LOOP(load_neighbours, __VA_ARGS__)
+    #define leapfrog(...) CALL_LOOP(leapfrog, __VA_ARGS__)
     """
-    int leaf_isa
+    int loop_isa
     int count_apart(const Grid*, const double points[3][8], int n, double distance)
-    void load_neighbours(const Surrogate*, int n_species, Workspace*, Flight*, int lane)
-    void leapfrog(const Surrogate*, int n_species, const Workspace*, Flight*, int n, int steps)
+    void load_neighbours(const Surrogate*, int n_species, Workspace*, Trajectories*, int lane)
+    void leapfrog(const Surrogate*, int n_species, const Workspace*, Trajectories*, int n, int steps)
 
-leaf_isa = chosen_isa()
+loop_isa = chosen_isa()
 
 SURROGATE_DEGREE = DEGREE
 # A step is the tuned one times this at most, which also covers the roughness of the speed.
@@ -116,13 +116,13 @@ cdef class ExactMove(LocalMove):
         cdef int k, n, done = 0, fetched = 0
         while done < visit.n and not should_stop(visit.space):
             if visit.domain >= 0:
-                for k in range(fetched, min(done + 2 * IN_FLIGHT, visit.n)):
+                for k in range(fetched, min(done + 2 * N_LANES, visit.n)):
                     prefetch(self.system.grid.slot_of + visit.ids[k])
                     prefetch(self.system.xyz + 3 * <Py_ssize_t>visit.ids[k])
                     if self.steps > 0:
                         prefetch(&self.momenta[visit.ids[k], 0])
-                fetched = done + 2 * IN_FLIGHT
-            n = min(visit.n - done, 1 if self.one_at_a_time else IN_FLIGHT)
+                fetched = done + 2 * N_LANES
+            n = min(visit.n - done, 1 if self.one_at_a_time else N_LANES)
             if self.steps > 0:
                 n = self.count_independent(visit.ids + done, n)
                 self.fly(visit, visit.ids + done, n)
@@ -131,8 +131,8 @@ cdef class ExactMove(LocalMove):
             done += n
 
     cdef inline void jump(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
-        cdef Trial trials[IN_FLIGHT]
-        cdef Sphere spheres[2 * IN_FLIGHT]
+        cdef Trial trials[N_LANES]
+        cdef Sphere spheres[2 * N_LANES]
         cdef int lane, a
         for lane in range(n):
             trials[lane].d = [0, 0, 0]
@@ -144,26 +144,26 @@ cdef class ExactMove(LocalMove):
 
     cdef inline void fly(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
         """Proposes moves for n independent particles at once, and tests them in turn."""
-        cdef Flight flight
-        cdef Trial trials[IN_FLIGHT]
-        cdef Sphere spheres[2 * IN_FLIGHT]
+        cdef Trajectories paths
+        cdef Trial trials[N_LANES]
+        cdef Sphere spheres[2 * N_LANES]
         cdef float* p
         cdef int lane
-        memset(&flight, 0, sizeof(flight))
+        memset(&paths, 0, sizeof(paths))
         for lane in range(n):
             p = &self.momenta[ids[lane], 0]
             if uniform(&visit.proposals) < REDRAW_CHANCE:
                 draw_momentum(&visit.proposals, self.system.dimensions, p)
-            flight.p[0][lane], flight.p[1][lane], flight.p[2][lane] = p[0], p[1], p[2]
-            flight.step[lane] = self.step * _jitter(uniform(&visit.proposals))
-        self.integrate(visit.space, ids, n, &flight)
+            paths.p[0][lane], paths.p[1][lane], paths.p[2][lane] = p[0], p[1], p[2]
+            paths.step[lane] = self.step * _jitter(uniform(&visit.proposals))
+        self.integrate(visit.space, ids, n, &paths)
         for lane in range(n):
-            trials[lane].d = [flight.x[0][lane], flight.x[1][lane], flight.x[2][lane]]
+            trials[lane].d = [paths.x[0][lane], paths.x[1][lane], paths.x[2][lane]]
         self.system.prepare(ids, n, trials, self.near.radius, spheres)
         for lane in range(n):
             p = &self.momenta[ids[lane], 0]
-            if self.test(visit, ids[lane], trials + lane, flight.heating[lane]):
-                p[0], p[1], p[2] = flight.p[0][lane], flight.p[1][lane], flight.p[2][lane]
+            if self.test(visit, ids[lane], trials + lane, paths.kinetic_change[lane]):
+                p[0], p[1], p[2] = paths.p[0][lane], paths.p[1][lane], paths.p[2][lane]
             else:
                 p[0], p[1], p[2] = -p[0], -p[1], -p[2]
 
@@ -173,7 +173,7 @@ cdef class ExactMove(LocalMove):
         Flying these together gives the chain of one particle at a time.
         """
         cdef const Grid* grid = self.system.grid
-        cdef double starts[3][IN_FLIGHT]
+        cdef double starts[3][N_LANES]
         cdef double longest_step = self.step * MOST_JITTER
         cdef double distance = self.sight(longest_step) + self.steps * longest_step
         cdef const double* x
@@ -190,31 +190,31 @@ cdef class ExactMove(LocalMove):
     cdef inline double sight(self, double step) noexcept nogil:
         """How far from its start a path can feel a neighbour.
 
-        Its last drift ends in no kick, and is at least (1 - LEAN) / 2 > 0.4 of a step.
+        Its last drift ends in no kick, and is at least (1 - DRIFT_ASYMMETRY) / 2 > 0.4 of a step.
         """
         return self.force_range + (self.steps * 1.001 - 0.4) * step
 
     cdef inline void integrate(
-        self, Workspace* space, const int32_t* ids, int n, Flight* flight
+        self, Workspace* space, const int32_t* ids, int n, Trajectories* paths
     ) noexcept nogil:
-        cdef Sphere spheres[IN_FLIGHT]
+        cdef Sphere spheres[N_LANES]
         cdef Lifted lifted
         cdef int lane, n_species = self.system.pair.n_species
         for lane in range(n):
             set_sphere(
-                spheres + lane, row_of(self.system, ids[lane]).x, self.sight(flight.step[lane])
+                spheres + lane, row_of(self.system, ids[lane]).x, self.sight(paths.step[lane])
             )
         self.system.place(spheres, n)
         for lane in range(n):
             lift(self.system, ids[lane], &lifted)
             self.system.find_in(space, spheres + lane, lifted.x, lifted.first_kind)
             put_back(self.system, &lifted)
-            load_neighbours(&self.surrogate, n_species, space, flight, lane)
-        leapfrog(&self.surrogate, n_species, space, flight, n, self.steps)
+            load_neighbours(&self.surrogate, n_species, space, paths, lane)
+        leapfrog(&self.surrogate, n_species, space, paths, n, self.steps)
         space.work += self.steps * (4 + n)
 
     cdef inline bint test(
-        self, Visit* visit, int i, const Trial* trial, double heating
+        self, Visit* visit, int i, const Trial* trial, double kinetic_change
     ) noexcept nogil:
         """Makes a prepared trial of particle i, or rejects it."""
         cdef Lifted lifted
@@ -233,7 +233,7 @@ cdef class ExactMove(LocalMove):
             - trap_energy(&self.system.trap, lifted.x, NULL)
         )
         cdef bint accepted = (
-            metropolis(&visit.tests, cost + heating) and not visit.space.out_of_memory
+            metropolis(&visit.tests, cost + kinetic_change) and not visit.space.out_of_memory
         )
         if accepted and self.far is not None:
             accepted = not self.far.vetoes(
@@ -256,14 +256,14 @@ cdef class ExactMove(LocalMove):
 
     def trajectory(self, int32_t i, momentum):
         """The displacement and final momentum of particle i's path, without moving it."""
-        cdef Flight flight
-        memset(&flight, 0, sizeof(flight))
+        cdef Trajectories paths
+        memset(&paths, 0, sizeof(paths))
         self.system.file_particles()
-        flight.step[0] = self.step
+        paths.step[0] = self.step
         for a in range(3):
-            flight.p[a][0] = momentum[a]
-        self.integrate(self.system.spaces, &i, 1, &flight)
-        return np.array(flight.x)[:, 0], np.array(flight.p)[:, 0]
+            paths.p[a][0] = momentum[a]
+        self.integrate(self.system.spaces, &i, 1, &paths)
+        return np.array(paths.x)[:, 0], np.array(paths.p)[:, 0]
 
 
 cdef inline double _jitter(double chance) noexcept nogil:

@@ -10,7 +10,7 @@ from libc.string cimport memset
 from ..system.grid cimport LOOK_AHEAD, SHMCMD_CHECKED, Place, locate, prefetch
 from ..terms.pair cimport trap_energy
 from ..rng cimport Rng, below, metropolis, normal
-from ..system.search cimport IN_FLIGHT, Partnered, Sphere, Sums, Workspace
+from ..system.search cimport N_LANES, RandomPairs, Sphere, Sums, Workspace
 from .split cimport (
     PARTNERS_KEPT, SplitMove, add_batch_force, draw_batch, draw_partners, waiting_partner,
 )
@@ -21,18 +21,18 @@ from ..system.system cimport Lifted, Trial, lift, put_back, put_down, row_of, sh
 cdef enum:
     PROBES_PER_SWEEP = 64
     FITS_IN_CACHE = 20_000
-    QUEUE = 4 * IN_FLIGHT  # particles chosen ahead, so that their data can be on its way
+    QUEUE = 4 * N_LANES  # particles chosen ahead, so that their data can be on its way
     MARKS = 4096
 
 
 # Moves that are proposed together, one a lane. Velocities are in thermal units.
-cdef struct Flight:
+cdef struct Proposals:
     int n
-    int32_t ids[IN_FLIGHT]
-    Partnered lanes
-    double velocity[3][IN_FLIGHT]
-    double step[IN_FLIGHT]
-    double heating[IN_FLIGHT]
+    int32_t ids[N_LANES]
+    RandomPairs lanes
+    double velocity[3][N_LANES]
+    double step[N_LANES]
+    double kinetic_change[N_LANES]
 
 
 @cython.final
@@ -52,9 +52,9 @@ cdef class PublishedMove(SplitMove):
 
     cpdef sweep(self):
         cdef int k, done = 0, n = len(self.system.mobile)
-        cdef Flight flight
+        cdef Proposals proposals
         cdef Tally tally
-        memset(&flight, 0, sizeof(flight))
+        memset(&proposals, 0, sizeof(proposals))
         memset(&tally, 0, sizeof(tally))
         self.batch = np.empty(self.batch_size + 1, dtype=np.int32)
         self.pace.look_ahead(n)
@@ -67,11 +67,11 @@ cdef class PublishedMove(SplitMove):
             for k in range(QUEUE):
                 self.choose(k)
             while done < n and not should_stop(self.system.spaces):
-                self.board(&flight, done, min(n - done, IN_FLIGHT))
-                self.fly(&flight, &tally)
-                for k in range(done, done + flight.n):
+                self.board(&proposals, done, min(n - done, N_LANES))
+                self.fly(&proposals, &tally)
+                for k in range(done, done + proposals.n):
                     self.choose(k)
-                done += flight.n
+                done += proposals.n
         self.add(&tally)
         self.system.track(
             self.system.cutoff if self.full_test else 0, tally.du, tally.dw, tally.largest_du
@@ -92,55 +92,55 @@ cdef class PublishedMove(SplitMove):
             if place >= QUEUE // 2:  # the slot of one that has waited longer has arrived
                 prefetch(row_of(self.system, self.queue[(place - QUEUE // 2) % QUEUE]))
 
-    cdef inline void board(self, Flight* flight, uint32_t first, int most) noexcept nogil:
+    cdef inline void board(self, Proposals* proposals, uint32_t first, int most) noexcept nogil:
         """Takes as many particles from the queue as can fly together."""
         cdef int64_t s, steps = self.pace.steps_ahead(0)
         cdef uint32_t i
         cdef int lane
         cdef bint waits
-        flight.ids[0], flight.n = self.queue[first % QUEUE], 1
+        proposals.ids[0], proposals.n = self.queue[first % QUEUE], 1
         if self.batch_size != 1 or self.one_at_a_time:
             return
         most = min(most, (PARTNERS_KEPT - 2 * LOOK_AHEAD) // steps)
         draw_partners(self, most * steps)
         for lane in range(1, most):
-            self.moving[<uint32_t>flight.ids[lane - 1] % MARKS] = True
+            self.moving[<uint32_t>proposals.ids[lane - 1] % MARKS] = True
             i = self.queue[(first + lane) % QUEUE]
             waits = self.moving[i % MARKS] or self.pace.steps_ahead(lane) != steps
             for s in range(lane * steps, (lane + 1) * steps):
                 waits |= self.moving[<uint32_t>waiting_partner(self, s, i) % MARKS]
             if waits:
                 break
-            flight.ids[lane] = i
-            flight.n += 1
-        for lane in range(flight.n):
-            self.moving[<uint32_t>flight.ids[lane] % MARKS] = False
+            proposals.ids[lane] = i
+            proposals.n += 1
+        for lane in range(proposals.n):
+            self.moving[<uint32_t>proposals.ids[lane] % MARKS] = False
 
-    cdef inline void fly(self, Flight* flight, Tally* tally) noexcept nogil:
+    cdef inline void fly(self, Proposals* proposals, Tally* tally) noexcept nogil:
         cdef bint probe = self.probing and tally.probed < PROBES_PER_SWEEP
         cdef bint whole = self.full_test or probe
         cdef double radius = self.system.cutoff if whole else self.core.radius
-        cdef Trial trials[IN_FLIGHT]
-        cdef Sphere spheres[2 * IN_FLIGHT]
+        cdef Trial trials[N_LANES]
+        cdef Sphere spheres[2 * N_LANES]
         cdef const double* start
         cdef int a, lane, taken
-        self.propose(flight, whole)
-        for lane in range(flight.n):
-            start = &row_of(self.system, flight.ids[lane]).x[0]
+        self.propose(proposals, whole)
+        for lane in range(proposals.n):
+            start = &row_of(self.system, proposals.ids[lane]).x[0]
             for a in range(3):
-                trials[lane].d[a] = flight.lanes.x[a][lane] - start[a]
-        taken = self.system.prepare(flight.ids, flight.n, trials, radius, spheres)
+                trials[lane].d[a] = proposals.lanes.x[a][lane] - start[a]
+        taken = self.system.prepare(proposals.ids, proposals.n, trials, radius, spheres)
         if self.system.n > FITS_IN_CACHE:
             self.system.prefetch_spheres(self.system.spaces, spheres, taken)
-        tally.attempted += flight.n
-        for lane in range(flight.n):
+        tally.attempted += proposals.n
+        for lane in range(proposals.n):
             if trials[lane].length2 < self.system.longest_move2 and not should_stop(
                 self.system.spaces
             ):
-                self.test(flight.ids[lane], trials + lane, flight.heating[lane], probe, tally)
+                self.test(proposals.ids[lane], trials + lane, proposals.kinetic_change[lane], probe, tally)
 
     cdef inline void test(
-        self, int32_t i, Trial* trial, double heating, bint probe, Tally* tally
+        self, int32_t i, Trial* trial, double kinetic_change, bint probe, Tally* tally
     ) noexcept nogil:
         """Makes a trial, or rejects it. With a probe, it comes prepared for the whole range."""
         cdef Workspace* space = self.system.spaces
@@ -151,7 +151,7 @@ cdef class PublishedMove(SplitMove):
         lift(self.system, i, &lifted)
         if self.full_test or probe:
             change = self.system.change(space, &lifted, trial, self.system.whole_range())
-            whole = heating + (
+            whole = kinetic_change + (
                 change.u
                 + trap_energy(&self.system.trap, trial.to.x, NULL)
                 - trap_energy(&self.system.trap, lifted.x, NULL)
@@ -175,71 +175,71 @@ cdef class PublishedMove(SplitMove):
             tally.dw += change.w
             tally.largest_du = max(tally.largest_du, fabs(change.u))
 
-    cdef inline void propose(self, Flight* flight, bint needs_heating) noexcept nogil:
+    cdef inline void propose(self, Proposals* proposals, bint needs_heating) noexcept nogil:
         """Leapfrogs each lane. The change in kinetic energy over kT is right only if needed."""
         cdef double spread = self.system.kT / self.mass, dt
         cdef const double* start
         cdef int64_t s, steps = self.pace.steps_ahead(0)
         cdef int a, lane
-        for lane in range(flight.n):
+        for lane in range(proposals.n):
             self.pace.advance()
             dt = self.pace.dt
-            flight.step[lane] = sqrt(spread * (2 * dt if self.overdamped else dt * dt))
-            flight.heating[lane] = 0
-            start = &row_of(self.system, flight.ids[lane]).x[0]
+            proposals.step[lane] = sqrt(spread * (2 * dt if self.overdamped else dt * dt))
+            proposals.kinetic_change[lane] = 0
+            start = &row_of(self.system, proposals.ids[lane]).x[0]
             for a in range(3):
-                flight.lanes.x[a][lane] = start[a]
+                proposals.lanes.x[a][lane] = start[a]
         for s in range(steps):
             if s == 0 or self.overdamped:
-                for lane in range(flight.n):
+                for lane in range(proposals.n):
                     for a in range(self.system.dimensions):
-                        flight.velocity[a][lane] = normal(&self.velocities)
+                        proposals.velocity[a][lane] = normal(&self.velocities)
                 if needs_heating:
-                    _add_heat(flight, -0.5)
-            self.draw_batches(flight, s, steps)  # one batch serves both half kicks
+                    _add_heat(proposals, -0.5)
+            self.draw_batches(proposals, s, steps)  # one batch serves both half kicks
             if s == 0 or self.batch_size > 0:
-                self.find_forces(flight)
-            _kick_and_drift(flight, 0.5 / self.system.kT, 1)
+                self.find_forces(proposals)
+            _kick_and_drift(proposals, 0.5 / self.system.kT, 1)
             if needs_heating or self.batch_size == 0 or (s + 1 < steps and not self.overdamped):
-                self.find_forces(flight)
-                _kick_and_drift(flight, 0.5 / self.system.kT, 0)
+                self.find_forces(proposals)
+                _kick_and_drift(proposals, 0.5 / self.system.kT, 0)
             if needs_heating and (s + 1 == steps or self.overdamped):
-                _add_heat(flight, 0.5)
+                _add_heat(proposals, 0.5)
             if should_stop(self.system.spaces):
                 break
-        if flight.n > 1:
-            self.partners_used += flight.n * steps
+        if proposals.n > 1:
+            self.partners_used += proposals.n * steps
 
-    cdef inline void draw_batches(self, Flight* flight, int64_t s, int64_t steps) noexcept nogil:
+    cdef inline void draw_batches(self, Proposals* proposals, int64_t s, int64_t steps) noexcept nogil:
         cdef Py_ssize_t a, lane, i, j
-        if flight.n == 1:
+        if proposals.n == 1:
             if self.batch_size > 0:
-                draw_batch(self, flight.ids[0], &self.batch[0])
+                draw_batch(self, proposals.ids[0], &self.batch[0])
             return
-        for lane in range(flight.n):
-            i = flight.ids[lane]
+        for lane in range(proposals.n):
+            i = proposals.ids[lane]
             j = waiting_partner(self, lane * steps + s, i)
             for a in range(3):
-                flight.lanes.partner[a][lane] = self.system.xyz[3 * j + a]
+                proposals.lanes.partner[a][lane] = self.system.xyz[3 * j + a]
             if self.system.pair.n_species > 1:
-                flight.lanes.kind[lane] = (
+                proposals.lanes.kind[lane] = (
                     self.system.types[i] * self.system.pair.n_species + self.system.types[j]
                 )
 
-    cdef inline void find_forces(self, Flight* flight) noexcept nogil:
-        cdef Partnered* lanes = &flight.lanes
+    cdef inline void find_forces(self, Proposals* proposals) noexcept nogil:
+        cdef RandomPairs* lanes = &proposals.lanes
         cdef double x[3]
         cdef double force[3]
         cdef int a, lane
-        if flight.n > 1:
-            self.system.partner_forces(&self.core, lanes, flight.n)
+        if proposals.n > 1:
+            self.system.partner_forces(&self.core, lanes, proposals.n)
             if self.system.trap.stiffness == 0:
                 return
-        for lane in range(flight.n):
+        for lane in range(proposals.n):
             for a in range(3):
-                x[a], force[a] = lanes.x[a][lane], lanes.force[a][lane] if flight.n > 1 else 0
-            if flight.n == 1:
-                self.add_pair_force(flight.ids[0], x, force)
+                x[a], force[a] = lanes.x[a][lane], lanes.force[a][lane] if proposals.n > 1 else 0
+            if proposals.n == 1:
+                self.add_pair_force(proposals.ids[0], x, force)
             trap_energy(&self.system.trap, x, force)
             for a in range(3):
                 lanes.force[a][lane] = force[a]
@@ -262,18 +262,18 @@ cdef class PublishedMove(SplitMove):
         put_back(self.system, &lifted)
 
 
-cdef inline void _kick_and_drift(Flight* flight, double kick, double drift) noexcept nogil:
+cdef inline void _kick_and_drift(Proposals* proposals, double kick, double drift) noexcept nogil:
     """Both are in units of a lane's step."""
     cdef int a, lane
-    for lane in range(flight.n):
+    for lane in range(proposals.n):
         for a in range(3):
-            flight.velocity[a][lane] += kick * flight.step[lane] * flight.lanes.force[a][lane]
+            proposals.velocity[a][lane] += kick * proposals.step[lane] * proposals.lanes.force[a][lane]
             if drift != 0:
-                flight.lanes.x[a][lane] += drift * flight.step[lane] * flight.velocity[a][lane]
+                proposals.lanes.x[a][lane] += drift * proposals.step[lane] * proposals.velocity[a][lane]
 
 
-cdef inline void _add_heat(Flight* flight, double share) noexcept nogil:
+cdef inline void _add_heat(Proposals* proposals, double share) noexcept nogil:
     cdef int a, lane
-    for lane in range(flight.n):
+    for lane in range(proposals.n):
         for a in range(3):
-            flight.heating[lane] += share * flight.velocity[a][lane] ** 2
+            proposals.kinetic_change[lane] += share * proposals.velocity[a][lane] ** 2

@@ -13,7 +13,7 @@ cdef enum:
     PARTNERS_KEPT = 1024
 
 
-cdef class Pace:
+cdef class StepSchedule:
     cdef public int64_t iterations
     cdef public double time, dt
     cdef public int64_t steps
@@ -28,7 +28,7 @@ cdef class Pace:
 
 
 cdef class SplitMove(Move):
-    cdef readonly Pace pace
+    cdef readonly StepSchedule pace
     cdef readonly int batch_size
     cdef readonly bint full_test
     cdef public bint probing

@@ -5,7 +5,7 @@ from numpy import ndarray
 from ..system.system import System
 from .sweep import Move
 
-class Pace:
+class StepSchedule:
     iterations: int
     time: float
     steps: int
@@ -14,12 +14,12 @@ class Pace:
     def forget(self) -> None: ...
 
 class SplitMove(Move):
-    pace: Pace
+    pace: StepSchedule
     batch_size: int
     full_test: bool
     probing: bool
     mass: float
     def __init__(
-        self, system: System, stream: int, pace: Pace, batch_size: int, full_test: bool
+        self, system: System, stream: int, pace: StepSchedule, batch_size: int, full_test: bool
     ) -> None: ...
     def set_core(self, radius: ndarray, offset: ndarray, slope: ndarray) -> None: ...

@@ -6,7 +6,7 @@ from ..terms.pair cimport VECTOR_PADDING
 from ..system.system cimport System
 
 
-cdef class Pace:
+cdef class StepSchedule:
     """The number of steps and their length in time, for each iteration.
 
     They are `steps` and `dt`, unless schedule(first, count) gives arrays of them.
@@ -51,7 +51,7 @@ cdef class SplitMove(Move):
     While `probing`, some moves also measure the error in the Hamiltonian that they leave untested.
     """
 
-    def __init__(self, System system, int stream, Pace pace, int batch_size, bint full_test):
+    def __init__(self, System system, int stream, StepSchedule pace, int batch_size, bint full_test):
         super().__init__(system, stream)
         self.pace = pace
         self.batch_size = batch_size

@@ -18,18 +18,18 @@ from .images import periodic_images
 
 cdef extern from * nogil:
     """
-    #define LEAF_FILE "cell_search.h"
+    #define LOOP_FILE "cell_search.h"
     #include "simd/each_isa.h"
-    #define pick_within(...) CALL_LEAF(pick_within, __VA_ARGS__)
+    #define pick_within(...) CALL_LOOP(pick_within, __VA_ARGS__)
     """
-    int leaf_isa
+    int loop_isa
     int pick_within(
         const float* xyz, size_t stride, const int32_t* names, int n, const float* point,
         float radius2, float doubt, int32_t* out, unsigned char* clear_cut,
     )
 
 
-leaf_isa = chosen_isa()
+loop_isa = chosen_isa()
 
 
 cdef class CellList:

@@ -4,7 +4,7 @@ from .cells cimport CellList
 from ..terms.pair cimport PairFunction
 
 
-cdef class ForceField:
+cdef class PairForces:
     cdef readonly double closest
     cdef readonly Py_ssize_t builds
 

@@ -4,7 +4,7 @@ from ..terms.pair import PairFunction
 
 MAX_SUMMED_PAIRS: float
 
-class ForceField:
+class PairForces:
     closest: float
     builds: int
     def __init__(

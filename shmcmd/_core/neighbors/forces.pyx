@@ -16,11 +16,11 @@ from .images import MEMORY
 cdef extern from * nogil:
     """
     #include "simd/pair.h"
-    #define LEAF_FILE "pair_forces.h"
+    #define LOOP_FILE "pair_forces.h"
     #include "simd/each_isa.h"
-    #define sum_pairs(...) CALL_LEAF(sum_pairs, __VA_ARGS__)
+    #define sum_pairs(...) CALL_LOOP(sum_pairs, __VA_ARGS__)
     """
-    int leaf_isa
+    int loop_isa
 
     ctypedef struct PairSum:
         const double* points
@@ -38,7 +38,7 @@ cdef extern from * nogil:
     )
 
 
-leaf_isa = chosen_isa()
+loop_isa = chosen_isa()
 
 # More would take many minutes for one energy, which is surely a mistake.
 MAX_SUMMED_PAIRS = 1e11
@@ -49,7 +49,7 @@ cdef enum:
     ROWS_PER_CALL = 512
 
 
-cdef class ForceField:
+cdef class PairForces:
     """`cell` is completed to full rank. The list lasts until two atoms have closed in by `skin`.
 
     With an infinite cutoff all pairs count, each by its minimum image. `closest` is the shortest
@@ -193,7 +193,7 @@ def _aligned_rows(Py_ssize_t n):
     return np.asarray(memory[skip:skip + 8 * n]).reshape(2, n, 4)
 
 
-cdef int _sum_listed_pairs(ForceField field, PairSum* total, double[:, ::1] virials) except -1:
+cdef int _sum_listed_pairs(PairForces field, PairSum* total, double[:, ::1] virials) except -1:
     cdef CellList cells = field._cells
     cdef Py_ssize_t first_row = 0, row, block
     while first_row < cells.n_atoms:
@@ -209,7 +209,7 @@ cdef int _sum_listed_pairs(ForceField field, PairSum* total, double[:, ::1] viri
     return 0
 
 
-cdef int _sum_all_pairs(ForceField field, PairSum* total, double[:, ::1] virials) except -1:
+cdef int _sum_all_pairs(PairForces field, PairSum* total, double[:, ::1] virials) except -1:
     cdef int32_t n = field._types.shape[0], atom
     cdef const int32_t[::1] everyone = np.arange(n + VECTOR_PADDING, dtype=np.int32) % n
     cdef int64_t span[2]
@@ -227,7 +227,7 @@ cdef int _sum_all_pairs(ForceField field, PairSum* total, double[:, ::1] virials
 
 
 cdef int _sum_rows(
-    ForceField field, PairSum* total, int n_rows, const int32_t* centers, const int64_t* starts,
+    PairForces field, PairSum* total, int n_rows, const int32_t* centers, const int64_t* starts,
     const int32_t* partners, double[:, ::1] virials,
 ) except -1:
     cdef Py_ssize_t row, k
@@ -240,7 +240,7 @@ cdef int _sum_rows(
 
 
 cdef inline void _share_virial(
-    ForceField field, const PairSum* total, Py_ssize_t p, Py_ssize_t q, double[:, ::1] virials
+    PairForces field, const PairSum* total, Py_ssize_t p, Py_ssize_t q, double[:, ::1] virials
 ) noexcept:
     """Gives half of a pair's virial to each of its atoms."""
     cdef const Pair* pair = &field._function.pair

@@ -51,8 +51,8 @@ INLINE vf vf_min(vf a, vf b) { return _mm256_min_ps(a, b); }
 INLINE vf vf_max(vf a, vf b) { return _mm256_max_ps(a, b); }
 INLINE vf vf_sqrt(vf a) { return _mm256_sqrt_ps(a); }
 /* The fast estimates differ between makers of processors, and so would a seed's chain. */
-INLINE vf vf_rough_inverse(vf a) { return 1.0f / a; }
-INLINE vf vf_rough_inverse_sqrt(vf a) { return 1.0f / vf_sqrt(a); }
+INLINE vf vf_approximate_inverse(vf a) { return 1.0f / a; }
+INLINE vf vf_approximate_inverse_sqrt(vf a) { return 1.0f / vf_sqrt(a); }
 INLINE vf vf_sum_fours(vf a) {
     a += _mm256_permute_ps(a, 0xB1);
     return a + _mm256_permute_ps(a, 0x4E);

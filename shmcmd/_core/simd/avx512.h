@@ -48,8 +48,8 @@ INLINE vf vf_spread(f4 a, int first) {
 INLINE vf vf_min(vf a, vf b) { return _mm512_min_ps(a, b); }
 INLINE vf vf_max(vf a, vf b) { return _mm512_max_ps(a, b); }
 INLINE vf vf_sqrt(vf a) { return _mm512_sqrt_ps(a); }
-INLINE vf vf_rough_inverse(vf a) { return _mm512_rcp14_ps(a); }
-INLINE vf vf_rough_inverse_sqrt(vf a) { return _mm512_rsqrt14_ps(a); }
+INLINE vf vf_approximate_inverse(vf a) { return _mm512_rcp14_ps(a); }
+INLINE vf vf_approximate_inverse_sqrt(vf a) { return _mm512_rsqrt14_ps(a); }
 INLINE vf vf_sum_fours(vf a) {
     a += _mm512_permute_ps(a, 0xB1);
     return a + _mm512_permute_ps(a, 0x4E);

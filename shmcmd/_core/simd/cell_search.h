@@ -8,7 +8,7 @@ static const float ONES_THEN_ZEROS[32] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
 
 /* `xyz` is three arrays, `stride` apart. Returns how many `names` it copied to `out`, and says in
  * `clear_cut` whether no squared distance, the padding's included, is within `doubt` of radius2. */
-LEAF int ISA(pick_within)(const float *xyz, size_t stride, const int32_t *names, int n,
+VECTOR_LOOP int ISA(pick_within)(const float *xyz, size_t stride, const int32_t *names, int n,
                           const float point[3], float radius2, float doubt, int32_t *out,
                           unsigned char *clear_cut) {
     vf x = vf_set(point[0]), y = vf_set(point[1]), z = vf_set(point[2]), limit = vf_set(radius2);

@@ -15,13 +15,13 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline, unused))
-#define LEAF static __attribute__((unused))
+#define VECTOR_LOOP static __attribute__((unused))
 /* Makes later uses load the variable: a broadcast is free from memory, but not from a register. */
 #define FROM_MEMORY(variable) __asm__("" : "+m"(variable))
 
 enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 
-/* Arrays that leaves read or write need this many spare elements at the end. */
+/* Arrays that vector loops read or write need this many spare elements at the end. */
 enum { VECTOR_PADDING = 16 };
 
 static inline int best_isa(void) {
@@ -77,8 +77,8 @@ static inline int best_isa(void) {
 #define vf_spread ISA(vf_spread)   /* (f4, first): its lanes from the first, each four times */
 #define vf_sum_fours ISA(vf_sum_fours) /* each lane gets the sum of its four */
 #define vf_store_fourths ISA(vf_store_fourths) /* lanes 0, 4, 8 ... */
-#define vf_rough_inverse ISA(vf_rough_inverse) /* to 14 bits or more */
-#define vf_rough_inverse_sqrt ISA(vf_rough_inverse_sqrt)
+#define vf_approximate_inverse ISA(vf_approximate_inverse) /* to 14 bits or more */
+#define vf_approximate_inverse_sqrt ISA(vf_approximate_inverse_sqrt)
 
 #define vi_set ISA(vi_set)
 #define vi_load ISA(vi_load)

@@ -1,7 +1,7 @@
-/* Compiles the header named by LEAF_FILE once for each instruction set.
+/* Compiles the header named by LOOP_FILE once for each instruction set.
  *
- * A leaf is written with the types and operations below and named ISA(name); CALL_LEAF picks the
- * copy to run. The Cython module sets `leaf_isa` from isa.pxd when it is imported.
+ * A vector loop is written with the types and operations below and named ISA(name); CALL_LOOP picks the
+ * copy to run. The Cython module sets `loop_isa` from isa.pxd when it is imported.
  *
  *   vd, vf   WD doubles, WF floats, with C's arithmetic operators
  *   vu, vi   the bits of a vd; WF 32-bit integers
@@ -13,7 +13,7 @@
 #define ISA(name) name##_portable
 #include "portable.h"
 #include "derived.h"
-#include LEAF_FILE
+#include LOOP_FILE
 #include "end_isa.h"
 
 #if HAVE_X86
@@ -26,7 +26,7 @@
 #define ISA(name) name##_avx2
 #include "avx2.h"
 #include "derived.h"
-#include LEAF_FILE
+#include LOOP_FILE
 #include "end_isa.h"
 #ifdef __clang__
 #pragma clang attribute pop
@@ -39,19 +39,19 @@
 #define ISA(name) name##_avx512
 #include "avx512.h"
 #include "derived.h"
-#include LEAF_FILE
+#include LOOP_FILE
 #include "end_isa.h"
 #ifdef __clang__
 #pragma clang attribute pop
 #else
 #pragma GCC pop_options
 #endif
-#define CALL_LEAF(name, ...)                            \
-    (leaf_isa == ISA_AVX512 ? name##_avx512(__VA_ARGS__) \
-     : leaf_isa == ISA_AVX2 ? name##_avx2(__VA_ARGS__)   \
+#define CALL_LOOP(name, ...)                            \
+    (loop_isa == ISA_AVX512 ? name##_avx512(__VA_ARGS__) \
+     : loop_isa == ISA_AVX2 ? name##_avx2(__VA_ARGS__)   \
                             : name##_portable(__VA_ARGS__))
 #else
-#define CALL_LEAF(name, ...) name##_portable(__VA_ARGS__)
+#define CALL_LOOP(name, ...) name##_portable(__VA_ARGS__)
 #endif
 
-static int leaf_isa = ISA_PORTABLE;
+static int loop_isa = ISA_PORTABLE;

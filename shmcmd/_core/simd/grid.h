@@ -10,9 +10,9 @@ enum { SLOTS = 16, IMAGES = 64, EVERY_BYTE = 0x01010101 };
 typedef union {
     int32_t words[2];
     uint64_t bits;
-} Rough;
+} FixedPoint;
 
-/* The Rough positions of SLOTS particles. Slot s is lane s % SLOTS of block s / SLOTS. */
+/* The FixedPoint positions of SLOTS particles. Slot s is lane s % SLOTS of block s / SLOTS. */
 typedef struct {
     int32_t words[2][SLOTS];
 } Block;
@@ -48,10 +48,10 @@ typedef struct {
     double width[3], per_width[4];    /* of a cell, between its faces */
     double skew;                      /* squared gaps along the axes add up to <= skew * r^2 */
     double extent;                    /* no image is shifted farther */
-    double per_tick;                  /* the inverse of a Rough's unit */
+    double per_tick;                  /* the inverse of a FixedPoint's unit */
     double shifts[3][IMAGES];
     Row shift_rows[IMAGES]; /* the same, by image */
-    Rough rough_shifts[IMAGES];
+    FixedPoint fixed_shifts[IMAGES];
     AxisLanes lanes;
     int periodic[3], cells[4], mask[3], stride[3];
     int down_bits[4]; /* of an image, for each periodic axis */
@@ -76,12 +76,12 @@ INLINE double in_cells(const Grid *grid, int axis, const double *x) {
 
 INLINE double nearest_integer(double x) { return vd_round_scalar(x); }
 
-INLINE Rough roughen(const Grid *grid, const double *x) {
+INLINE FixedPoint to_fixed_point(const Grid *grid, const double *x) {
     uint64_t bits = 0;
 #pragma GCC unroll 3
     for (int a = 0; a < 3; a++)
         bits |= (vd_bits_scalar(x[a] * grid->per_tick + 0x1.8p52) & 0xFFFF) << 16 * a;
-    return (Rough){.bits = bits};
+    return (FixedPoint){.bits = bits};
 }
 
 INLINE int claim_block(Grid *grid) {

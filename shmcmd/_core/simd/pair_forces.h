@@ -120,7 +120,7 @@ INLINE void ISA(sum_rows)(int form, int mixed, const Pair *shared_pair, PairSum 
 
 /* Row r pairs point centers[r] with partners[starts[r]] up to partners[starts[r + 1]]. The
  * VECTOR_PADDING entries after the last row must name points too. */
-LEAF void ISA(sum_pairs)(const Pair *pair, PairSum *sum, int n_rows, const int32_t *centers,
+VECTOR_LOOP void ISA(sum_pairs)(const Pair *pair, PairSum *sum, int n_rows, const int32_t *centers,
                          const int64_t *starts, const int32_t *partners) {
     SPECIALISE(pair, ISA(sum_rows), pair, sum, n_rows, centers, starts, partners);
 }

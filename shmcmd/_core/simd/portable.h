@@ -26,8 +26,8 @@ INLINE vf vf_spread(f4 a, int first) { return (vf){a[first], a[first], a[first],
 INLINE vf vf_min(vf a, vf b) { return (vf)(((a < b) & (vi)a) | (~(a < b) & (vi)b)); }
 INLINE vf vf_max(vf a, vf b) { return (vf)(((a > b) & (vi)a) | (~(a > b) & (vi)b)); }
 INLINE vf vf_sqrt(vf a) { return (vf){sqrtf(a[0]), sqrtf(a[1]), sqrtf(a[2]), sqrtf(a[3])}; }
-INLINE vf vf_rough_inverse(vf a) { return 1.0f / a; }
-INLINE vf vf_rough_inverse_sqrt(vf a) { return 1.0f / vf_sqrt(a); }
+INLINE vf vf_approximate_inverse(vf a) { return 1.0f / a; }
+INLINE vf vf_approximate_inverse_sqrt(vf a) { return 1.0f / vf_sqrt(a); }
 INLINE vf vf_sum_fours(vf a) {
     a += (vf){a[1], a[0], a[3], a[2]};
     return a + (vf){a[2], a[3], a[0], a[1]};

@@ -8,7 +8,7 @@
 /* Cells are listed 4 x 4 x 4 at a time. */
 enum { CUBE = 64 };
 /* How many moves are proposed together, so that their latencies overlap. */
-enum { IN_FLIGHT = 8 };
+enum { N_LANES = 8 };
 
 /* Four values for each axis. */
 typedef union {
@@ -25,7 +25,7 @@ typedef struct {
     f4 from_low;  /* the center, in cells */
     float reach2; /* the squared radius for cells, with a margin */
     int ticks2;   /* and for particles */
-    Rough rough_center;
+    FixedPoint fixed_center;
     int first_image; /* all images are among the eight from this one, unless it is -1 */
     int listed;
     int32_t slots[CUBE + VECTOR_PADDING];  /* the first of each listed block */
@@ -51,7 +51,7 @@ typedef struct {
 /* One thread's scratch space, which grows as it is needed. */
 typedef struct {
     Found found;
-    void *layers; /* of simd/flight.h */
+    void *layers; /* of simd/leapfrog.h */
     size_t hit_capacity, image_capacity, layer_capacity;
     int out_of_memory, interrupted;
     int64_t work, next_poll; /* in about the time to screen a block, on any instruction set */
@@ -71,9 +71,9 @@ typedef struct {
 
 /* Particles at x, one a lane, each with the one partner that is its random batch. */
 typedef struct {
-    double x[3][IN_FLIGHT], force[3][IN_FLIGHT];
-    double partner[3][IN_FLIGHT], kind[IN_FLIGHT];
-} Partnered;
+    double x[3][N_LANES], force[3][N_LANES];
+    double partner[3][N_LANES], kind[N_LANES];
+} RandomPairs;
 
 /* Makes room for n items. Arrays start on a page, since a vector store across two is very slow. */
 static __attribute__((noinline, cold, unused)) int regrow(Workspace *space, void *array,

@@ -7,7 +7,7 @@ cdef extern from "simd/grid.h" nogil:
         IMAGES
         EVERY_BYTE
 
-    ctypedef union Rough:
+    ctypedef union FixedPoint:
         int32_t words[2]
 
     ctypedef struct Block:
@@ -39,7 +39,7 @@ cdef extern from "simd/grid.h" nogil:
         double skew, extent, per_tick
         double shifts[3][64]
         Row shift_rows[64]
-        Rough rough_shifts[64]
+        FixedPoint fixed_shifts[64]
         AxisLanes lanes
         int periodic[3]
         int cells[4]
@@ -55,7 +55,7 @@ cdef extern from "simd/grid.h" nogil:
     double in_cells(const Grid* grid, int axis, const double* x)
     int floor_int(double x)
     double nearest_integer(double x)
-    Rough roughen(const Grid* grid, const double* x)
+    FixedPoint to_fixed_point(const Grid* grid, const double* x)
     int claim_block(Grid* grid)
     int lowest_bit "__builtin_ctz"(unsigned bits)
     void prefetch "__builtin_prefetch"(const void* address)
@@ -191,7 +191,7 @@ cdef inline void fill_slot(
 ) noexcept nogil:
     cdef Block* block = grid.blocks + slot // SLOTS
     cdef Row* row = grid.rows + slot
-    cdef Rough rough = roughen(grid, x)
+    cdef FixedPoint fixed = to_fixed_point(grid, x)
     row.x[0], row.x[1], row.x[2], row.species = x[0], x[1], x[2], species
-    block.words[0][slot % SLOTS], block.words[1][slot % SLOTS] = rough.words[0], rough.words[1]
+    block.words[0][slot % SLOTS], block.words[1][slot % SLOTS] = fixed.words[0], fixed.words[1]
     grid.slot_of[i] = slot

@@ -79,7 +79,7 @@ cdef class CellGrid:
             for a in range(3):
                 grid.extent += grid.periodic[a] * fabs(grid.cell[a][b])
         for image in range(IMAGES):
-            grid.rough_shifts[image] = roughen(grid, grid.shift_rows[image].x)
+            grid.fixed_shifts[image] = to_fixed_point(grid, grid.shift_rows[image].x)
 
     cdef void _set_lanes(self) noexcept:
         cdef Grid* grid = &self.grid
@@ -102,7 +102,7 @@ cdef class CellGrid:
         cdef Grid* grid = &self.grid
         cdef int a, stored, block, slot
         cdef Place place
-        cdef Rough rough
+        cdef FixedPoint fixed
         cdef bint sound = grid.n_blocks <= self._capacity
         filed = []
         for stored in range(grid.n_stored):
@@ -113,9 +113,9 @@ cdef class CellGrid:
                         filed.append(slot)
                         locate_wrapped(grid, grid.rows[slot].x, &place)
                         sound &= place.stored == stored
-                        rough = roughen(grid, place.x)
+                        fixed = to_fixed_point(grid, place.x)
                         for a in range(2):
-                            sound &= grid.blocks[block].words[a][slot % SLOTS] == rough.words[a]
+                            sound &= grid.blocks[block].words[a][slot % SLOTS] == fixed.words[a]
                 block = grid.heads[block].next
                 if block == 0:
                     break

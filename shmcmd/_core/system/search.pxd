@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 cdef extern from "simd/search.h" nogil:
     enum:
         ON_LINE
-        IN_FLIGHT
+        N_LANES
 
     ctypedef struct Sphere:
         double center[3]
@@ -35,7 +35,7 @@ cdef extern from "simd/search.h" nogil:
         const double* offset
         const double* slope
 
-    ctypedef struct Partnered:
+    ctypedef struct RandomPairs:
         double x[3][8]
         double force[3][8]
         double partner[3][8]

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from .grid cimport CellGrid, Grid, Place, Row, claim_slot, fill_slot, toggle_slot
 from ..terms.pair cimport Pair, PairFunction, Trap
-from .search cimport Core, Partnered, Sphere, Sums, Workspace
+from .search cimport Core, RandomPairs, Sphere, Sums, Workspace
 
 
 cdef extern from "Python.h":
@@ -89,7 +89,7 @@ cdef class System:
     cdef void add_smooth_force(
         self, Workspace* space, const double* x, int first_kind, const Core* core, double* force
     ) noexcept nogil
-    cdef void partner_forces(self, const Core* core, Partnered* lanes, int n) noexcept nogil
+    cdef void partner_forces(self, const Core* core, RandomPairs* lanes, int n) noexcept nogil
     cdef void track(self, double radius, double du, double dw, double largest) noexcept nogil
     cpdef double trap_energy(self) noexcept
     cdef int raise_pending(self) except -1

@@ -14,24 +14,24 @@ from .search cimport ON_LINE, Found
 
 cdef extern from * nogil:
     """
-    #define LEAF_FILE "system_leaves.h"
+    #define LOOP_FILE "system_loops.h"
     #include "simd/each_isa.h"
-    #define place_spheres(...) CALL_LEAF(place_spheres, __VA_ARGS__)
-    #define search(...) CALL_LEAF(search, __VA_ARGS__)
-    #define sum_pairs(...) CALL_LEAF(sum_pairs, __VA_ARGS__)
-    #define sum_core(...) CALL_LEAF(sum_core, __VA_ARGS__)
-    #define sum_smooth_force(...) CALL_LEAF(sum_smooth_force, __VA_ARGS__)
-    #define partner_forces(...) CALL_LEAF(partner_forces, __VA_ARGS__)
+    #define place_spheres(...) CALL_LOOP(place_spheres, __VA_ARGS__)
+    #define search(...) CALL_LOOP(search, __VA_ARGS__)
+    #define sum_pairs(...) CALL_LOOP(sum_pairs, __VA_ARGS__)
+    #define sum_core(...) CALL_LOOP(sum_core, __VA_ARGS__)
+    #define sum_smooth_force(...) CALL_LOOP(sum_smooth_force, __VA_ARGS__)
+    #define partner_forces(...) CALL_LOOP(partner_forces, __VA_ARGS__)
     """
-    int leaf_isa
+    int loop_isa
     void place_spheres(const Grid*, Sphere*, int n)
     void search(const Grid*, Workspace*, const Sphere*, const double* x, int first_kind)
     Sums sum_pairs(const Pair*, const Found*, const double* d, double radius, const double* edge)
     double sum_core(const Pair*, const Found*, const double* d, const Core*)
     void sum_smooth_force(const Pair*, const Found*, const Core*, double* force)
-    void partner_forces(const Grid*, const Pair*, const Core*, double weight, Partnered*, int n)
+    void partner_forces(const Grid*, const Pair*, const Core*, double weight, RandomPairs*, int n)
 
-leaf_isa = chosen_isa()
+loop_isa = chosen_isa()
 
 # A move up to this share of the radius is served by one search, about its midpoint.
 cdef double SHORT_MOVE = 0.4
@@ -246,7 +246,7 @@ cdef class System:
         self.find(space, x, first_kind, self.cutoff)
         sum_smooth_force(self.pair, &space.found, core, force)
 
-    cdef void partner_forces(self, const Core* core, Partnered* lanes, int n) noexcept nogil:
+    cdef void partner_forces(self, const Core* core, RandomPairs* lanes, int n) noexcept nogil:
         """Unbiased estimates of the smooth part's force, each from a batch of one."""
         partner_forces(self.grid, self.pair, core, self.n - 1, lanes, n)
         self.spaces.work += n

@@ -70,11 +70,11 @@ INLINE void ISA(find_window)(const Grid *grid, Sphere *sphere) {
     double size = fabs(center[0]) + fabs(center[1]) + fabs(center[2]) + grid->extent;
     double ticks = (radius + 0x1p-33 * size) * grid->per_tick + 3;
     sphere->ticks2 = ticks < INT16_MAX ? ticks * ticks : INT32_MAX;
-    sphere->rough_center = roughen(grid, center);
+    sphere->fixed_center = to_fixed_point(grid, center);
 }
 
 /* Completes n spheres from their centers and radii. Short loops let their latencies overlap. */
-LEAF void ISA(place_spheres)(const Grid *grid, Sphere *spheres, int n) {
+VECTOR_LOOP void ISA(place_spheres)(const Grid *grid, Sphere *spheres, int n) {
     for (int k = 0; k < n; k++) ISA(find_window)(grid, spheres + k);
     for (int k = 0; k < n; k++) ISA(list_cube)(&grid->lanes, spheres + k, (i4){0});
 }
@@ -82,7 +82,7 @@ LEAF void ISA(place_spheres)(const Grid *grid, Sphere *spheres, int n) {
 /* Appends the particles of the listed blocks that are in the sphere to the n hits so far, and
  * returns their new number. `centers` is the sphere's as each image sees it. */
 INLINE size_t ISA(screen)(const Grid *grid, Workspace *space, const Sphere *sphere,
-                          const Rough *centers, size_t n, int *chained) {
+                          const FixedPoint *centers, size_t n, int *chained) {
     const char *blocks = (const char *)grid->blocks, *heads = (const char *)grid->heads;
     ptrdiff_t listed = sphere->listed;
     vi limit = vi_set(sphere->ticks2);
@@ -93,7 +93,7 @@ INLINE size_t ISA(screen)(const Grid *grid, Workspace *space, const Sphere *sphe
         size_t slot = (uint32_t)sphere->slots[e];
         const Block *block = (const Block *)(blocks + slot * (sizeof(Block) / SLOTS));
         const Head *head = (const Head *)(heads + slot);
-        const Rough *center = centers + (uint8_t)sphere->images[e];
+        const FixedPoint *center = centers + (uint8_t)sphere->images[e];
         uint16_t bits = 0;
 #pragma GCC unroll 4
         for (int k = 0; k < SLOTS; k += WF) {
@@ -122,7 +122,7 @@ INLINE size_t ISA(screen)(const Grid *grid, Workspace *space, const Sphere *sphe
 
 /* The same for all the blocks that are chained to the listed ones. */
 static __attribute__((noinline)) size_t
-ISA(screen_chains)(const Grid *grid, Workspace *space, const Sphere *sphere, const Rough *centers,
+ISA(screen_chains)(const Grid *grid, Workspace *space, const Sphere *sphere, const FixedPoint *centers,
                    size_t n) {
     Sphere links;
     links.ticks2 = sphere->ticks2;
@@ -142,7 +142,7 @@ ISA(screen_chains)(const Grid *grid, Workspace *space, const Sphere *sphere, con
 
 /* Both, for the cube that the sphere has listed. */
 INLINE size_t ISA(screen_cube)(const Grid *grid, Workspace *space, const Sphere *sphere,
-                               const Rough *centers, size_t n) {
+                               const FixedPoint *centers, size_t n) {
     int chained;
     if (!reserve_hits(space, n + CUBE * SLOTS)) return 0;
     n = ISA(screen)(grid, space, sphere, centers, n, &chained);
@@ -151,7 +151,7 @@ INLINE size_t ISA(screen_cube)(const Grid *grid, Workspace *space, const Sphere 
 
 /* The cubes of a wide window after its first. */
 static __attribute__((noinline)) size_t
-ISA(screen_other_cubes)(const Grid *grid, Workspace *space, Sphere sphere, const Rough *centers,
+ISA(screen_other_cubes)(const Grid *grid, Workspace *space, Sphere sphere, const FixedPoint *centers,
                         size_t n) {
     i4 span = sphere.high - sphere.low;
     for (int i = 0; i <= span[0]; i += 4)
@@ -164,14 +164,14 @@ ISA(screen_other_cubes)(const Grid *grid, Workspace *space, Sphere sphere, const
 }
 
 /* Leaves in the workspace the particles in a sphere, as neighbours of x. */
-LEAF void ISA(search)(const Grid *grid, Workspace *space, const Sphere *sphere, const double *x,
+VECTOR_LOOP void ISA(search)(const Grid *grid, Workspace *space, const Sphere *sphere, const double *x,
                       int first_kind) {
     Found *found = &space->found;
-    Rough centers[IMAGES] __attribute__((aligned(64)));
+    FixedPoint centers[IMAGES] __attribute__((aligned(64)));
     int first = sphere->first_image, end = first < 0 ? IMAGES : first + 8;
     for (int image = first < 0 ? 0 : first; image < end; image += WD) {
-        vs shifts = (vs)vi_load(grid->rough_shifts[image].words);
-        vi_spill(centers + image, (vi)((vs)(sphere->rough_center.bits - (vu){0}) - shifts));
+        vs shifts = (vs)vi_load(grid->fixed_shifts[image].words);
+        vi_spill(centers + image, (vi)((vs)(sphere->fixed_center.bits - (vu){0}) - shifts));
     }
     found->grid = grid, found->first_kind = first_kind;
     found->source = first < 0 ? IN_ANY_IMAGES : IN_EIGHT_IMAGES;

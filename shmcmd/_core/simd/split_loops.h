@@ -24,7 +24,7 @@ INLINE double ISA(core_loop)(int form, int mixed, const Pair *pair, const Found 
 }
 
 /* U2 of the pairs that were found, or its change with a displacement d. */
-LEAF double ISA(sum_core)(const Pair *pair, const Found *found, const double *d, const Core *core) {
+VECTOR_LOOP double ISA(sum_core)(const Pair *pair, const Found *found, const double *d, const Core *core) {
     return SPECIALISE(pair, ISA(core_loop), pair, found, d, core);
 }
 
@@ -55,14 +55,14 @@ INLINE void ISA(force_loop)(int source, const Found *found, const Pair *pair, co
 }
 
 /* Adds the smooth force of all neighbours. */
-LEAF void ISA(sum_smooth_force)(const Pair *pair, const Found *found, const Core *core,
+VECTOR_LOOP void ISA(sum_smooth_force)(const Pair *pair, const Found *found, const Core *core,
                                 double *force) {
     BY_SOURCE(found, ISA(force_loop), pair, core, force);
 }
 
 /* Sets the force in the first n lanes to `weight` times the smooth force of their partners. */
-LEAF void ISA(partner_forces)(const Grid *grid, const Pair *pair, const Core *core, double weight,
-                              Partnered *lanes, int n) {
+VECTOR_LOOP void ISA(partner_forces)(const Grid *grid, const Pair *pair, const Core *core, double weight,
+                              RandomPairs *lanes, int n) {
     for (int k = 0; k < n; k += WD) {
         vd d[3], force[3] = {{0}};
 #pragma GCC unroll 3

@@ -99,7 +99,7 @@ static __attribute__((noinline)) Sums ISA(sum_any_pairs)(const Pair *pair, const
     return SPECIALISE(pair, ISA(sum_loop), pair, found, d, radius, edge);
 }
 
-LEAF Sums ISA(sum_pairs)(const Pair *pair, const Found *found, const double *d, double radius,
+VECTOR_LOOP Sums ISA(sum_pairs)(const Pair *pair, const Found *found, const double *d, double radius,
                          const double *edge) {
     if (pair->form != FORM_LJ || pair->n_species > 1 || found->source != IN_EIGHT_IMAGES)
         return ISA(sum_any_pairs)(pair, found, d, radius, edge);

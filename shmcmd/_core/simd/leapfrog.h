@@ -1,6 +1,6 @@
 /* The exact move's proposals: its surrogate force, and trajectories that advance together. */
-#ifndef SHMCMD_FLIGHT_H
-#define SHMCMD_FLIGHT_H
+#ifndef SHMCMD_LEAPFROG_H
+#define SHMCMD_LEAPFROG_H
 #include "search.h"
 
 enum { DEGREE = 6 };
@@ -13,22 +13,22 @@ typedef struct {
     const double *strength, *per_range2;
 } Surrogate;
 
-/* Up to IN_FLIGHT trajectories, one a lane. */
+/* Up to N_LANES trajectories, one a lane. */
 typedef struct {
-    float x[3][IN_FLIGHT], p[3][IN_FLIGHT], step[IN_FLIGHT];
-    float heating[IN_FLIGHT]; /* the change in kinetic energy, in kT */
-    int layers[IN_FLIGHT];    /* that each lane's neighbours fill */
+    float x[3][N_LANES], p[3][N_LANES], step[N_LANES];
+    float kinetic_change[N_LANES]; /* the change in kinetic energy, in kT */
+    int layers[N_LANES];    /* that each lane's neighbours fill */
     int n_layers;             /* that have been cleared */
-} Flight;
+} Trajectories;
 
 /* Four more neighbours for each lane, from where it starts. */
 typedef struct {
-    float x[3][4 * IN_FLIGHT];
-    float strength[4 * IN_FLIGHT], per_range2[4 * IN_FLIGHT]; /* in mixtures only */
+    float x[3][4 * N_LANES];
+    float strength[4 * N_LANES], per_range2[4 * N_LANES]; /* in mixtures only */
 } Layer;
 
 /* How much the drifts of an even number of steps alternate. */
-#define LEAN 0.16f
+#define DRIFT_ASYMMETRY 0.16f
 /* Where the neighbours that a lane lacks go, so that they exert no force. */
 #define FAR_AWAY 1e15
 

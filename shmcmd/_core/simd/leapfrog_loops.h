@@ -5,7 +5,7 @@
 
 /* How many of n points there are before the first that may be within `distance` of an earlier one.
  * That must be less than half the box, beyond which this could miss the nearest image. */
-LEAF int ISA(count_apart)(const Grid *grid, const double points[3][IN_FLIGHT], int n,
+VECTOR_LOOP int ISA(count_apart)(const Grid *grid, const double points[3][N_LANES], int n,
                           double distance) {
     for (int lane = 1; lane < n; lane++) {
         unsigned close = 0;
@@ -46,25 +46,25 @@ INLINE void ISA(load_loop)(int source, const Found *restrict found, const Surrog
 }
 
 /* Makes what the last search found the neighbours of a lane. */
-LEAF void ISA(load_neighbours)(const Surrogate *force, int n_species, Workspace *space,
-                               Flight *flight, int lane) {
+VECTOR_LOOP void ISA(load_neighbours)(const Surrogate *force, int n_species, Workspace *space,
+                               Trajectories *paths, int lane) {
     const Found *found = &space->found;
     int written = (found->n + 7u) / 8 * 2;
     if (!reserve_layers(space, written)) return;
     Layer *layers = space->layers;
     /* A layer is cleared when the first lane reaches it. */
-    for (Layer *layer = layers + flight->n_layers; layer < layers + written; layer++) {
+    for (Layer *layer = layers + paths->n_layers; layer < layers + written; layer++) {
 #pragma GCC unroll 8
-        for (int k = 0; k < 4 * IN_FLIGHT; k += WF) {
+        for (int k = 0; k < 4 * N_LANES; k += WF) {
 #pragma GCC unroll 3
             for (int a = 0; a < 3; a++) vf_store(layer->x[a] + k, vf_set(FAR_AWAY));
             if (n_species == 1) continue;
             vf_store(layer->strength + k, vf_set(0));
             vf_store(layer->per_range2 + k, vf_set(1));
         }
-        flight->n_layers = written;
+        paths->n_layers = written;
     }
-    flight->layers[lane] = (found->n + 3u) / 4;
+    paths->layers[lane] = (found->n + 3u) / 4;
     if (n_species == 1 && found->source == IN_EIGHT_IMAGES)
         ISA(load_loop)(IN_EIGHT_IMAGES, found, force, 1, layers, lane);
     else
@@ -88,7 +88,7 @@ INLINE void ISA(kick)(int mixed, const Surrogate *force, const Layer *layers, IS
         vf per_range2 = mixed ? vf_load(layer->per_range2 + 4 * group->first)
                               : vf_set(force->per_range2[0]);
         vf s = (d[0] * d[0] + d[1] * d[1] + d[2] * d[2]) * per_range2 + force->softness;
-        vf t = (1.0f + force->softness) * vf_rough_inverse(s) - 1.0f;
+        vf t = (1.0f + force->softness) * vf_approximate_inverse(s) - 1.0f;
         t = vf_min(vf_max(t, vf_set(0)), vf_set(force->t_max));
         vf t2 = t * t;
         vf push = ((c[5] * t + c[4]) * t2 + (c[3] * t + c[2])) * t2 + (c[1] * t + c[0]);
@@ -104,12 +104,12 @@ INLINE void ISA(kick)(int mixed, const Surrogate *force, const Layer *layers, IS
 INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const Layer *layers,
                                ISA(Group) *groups, int n_groups, int steps) {
     /* Drifts that alternate in length lessen the energy's error. */
-    float lean = steps % 2 ? 0 : LEAN;
-    for (int s = 0; s <= steps; s++, lean = -lean) {
-        float share = (s == 0 || s == steps ? 0.5f : 1) * (1 - lean);
+    float asymmetry = steps % 2 ? 0 : DRIFT_ASYMMETRY;
+    for (int s = 0; s <= steps; s++, asymmetry = -asymmetry) {
+        float share = (s == 0 || s == steps ? 0.5f : 1) * (1 - asymmetry);
         for (ISA(Group) *group = groups; group < groups + n_groups; group++) {
             if (s > 0) ISA(kick)(mixed, force, layers, group);
-            vf drift = share * group->step * vf_rough_inverse_sqrt(ISA(square)(group->p));
+            vf drift = share * group->step * vf_approximate_inverse_sqrt(ISA(square)(group->p));
 #pragma GCC unroll 3
             for (int a = 0; a < 3; a++) group->x[a] += drift * group->p[a];
         }
@@ -119,10 +119,10 @@ INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const Layer *l
 /* Drift, kick, drift, `steps` times from the origin, for the first n lanes. Energies are in kT,
  * and the speed is 1. Any force of x alone, and any odd velocity of p alone, keep the path
  * reversible and its volume; so they may be rough. */
-LEAF void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *space,
-                        Flight *flight, int n, int steps) {
+VECTOR_LOOP void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *space,
+                        Trajectories *paths, int n, int steps) {
     enum { LANES = WF / 4 };
-    ISA(Group) groups[IN_FLIGHT / LANES];
+    ISA(Group) groups[N_LANES / LANES];
     int n_groups = (n + LANES - 1) / LANES;
     for (int g = 0; g < n_groups; g++) {
         ISA(Group) *group = groups + g;
@@ -130,12 +130,12 @@ LEAF void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *
         group->layers = 0;
 #pragma GCC unroll 4
         for (int lane = first; lane < first + LANES; lane++)
-            if (flight->layers[lane] > group->layers) group->layers = flight->layers[lane];
-        group->step = vf_spread(*(f4 *)(flight->step + first / 4 * 4), first % 4);
+            if (paths->layers[lane] > group->layers) group->layers = paths->layers[lane];
+        group->step = vf_spread(*(f4 *)(paths->step + first / 4 * 4), first % 4);
 #pragma GCC unroll 3
         for (int a = 0; a < 3; a++) {
             group->x[a] = vf_set(0);
-            group->p[a] = vf_spread(*(f4 *)(flight->p[a] + first / 4 * 4), first % 4);
+            group->p[a] = vf_spread(*(f4 *)(paths->p[a] + first / 4 * 4), first % 4);
         }
         group->start_energy = vf_sqrt(ISA(square)(group->p));
     }
@@ -144,12 +144,12 @@ LEAF void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *
     else
         ISA(leapfrog_loop)(0, force, space->layers, groups, n_groups, steps);
     for (ISA(Group) *group = groups; group < groups + n_groups; group++) {
-        vf heating = vf_sqrt(ISA(square)(group->p)) - group->start_energy;
-        vf_store_fourths(flight->heating + group->first, heating);
+        vf kinetic_change = vf_sqrt(ISA(square)(group->p)) - group->start_energy;
+        vf_store_fourths(paths->kinetic_change + group->first, kinetic_change);
 #pragma GCC unroll 3
         for (int a = 0; a < 3; a++) {
-            vf_store_fourths(flight->x[a] + group->first, group->x[a]);
-            vf_store_fourths(flight->p[a] + group->first, group->p[a]);
+            vf_store_fourths(paths->x[a] + group->first, group->x[a]);
+            vf_store_fourths(paths->p[a] + group->first, group->p[a]);
         }
     }
 }
