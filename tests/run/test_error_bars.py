@@ -70,7 +70,7 @@ def test_a_run_that_is_still_drifting_warns():
     atoms = fluid(256, 0.8, LennardJones(rc=2.0))
     with pytest.warns(DriftWarning, match="still drifting") as caught:
         sample(atoms, 3000, 0, kT=2.0, moves=moves.Metropolis(step=0.04))
-    assert caught[0].filename.endswith("study_reference.py")
+    assert caught[0].filename.endswith("sampling.py")
 
 
 def test_a_short_run_warns_and_a_long_one_does_not():
