@@ -11,6 +11,10 @@ def no_such_frame(index: int, count: int) -> ValueError:
     return ValueError(f"there is no frame {index}: it has {count}, counted from 0")
 
 
+def torn_after(count: int) -> str:
+    return f"it is cut short or damaged after frame {count - 1}, which is taken as the last"
+
+
 @contextmanager
 def naming(action: str, path: os.PathLike[str]) -> Iterator[None]:
     """Reword errors as "cannot ACTION PATH: cause", keeping their kind and errno."""

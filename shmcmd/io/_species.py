@@ -1,5 +1,6 @@
 """From the types and names in a file to chemical symbols, keeping distinct ones distinct."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ from ase import Atoms
 from ase.data import atomic_numbers, chemical_symbols
 
 from .._common.limits import MAX_SPECIES
-from ._text import is_integer
+from ._text import Warn, is_integer
 
 Species = str | Sequence[str] | Mapping[Any, str] | None
 _NOBLE_GASES = ["Ar", "Kr", "Xe", "Ne", "He", "Rn"]
@@ -23,11 +24,30 @@ class Labelled:
     atoms: Atoms
     labels: list[str]
     hints: dict[str, str] = field(default_factory=dict)  # what else the file calls a label
+    box_warning: str = ""  # given unless the user names the box
 
     @classmethod
     def of(cls, labels: list[str], positions: Any, cell: Any = None, pbc: Any = None) -> "Labelled":
         pbc = cell is not None if pbc is None else pbc
-        return cls(Atoms(np.zeros(len(labels), int), positions, cell=cell, pbc=pbc), labels)
+        numbers, positions = np.zeros(len(labels), int), np.reshape(positions, (-1, 3))
+        return cls(Atoms(numbers=numbers, positions=positions, cell=cell, pbc=pbc), labels)
+
+    def keep_charges(self, charges: np.ndarray, warn: Warn) -> None:
+        """Store the file's charges, which most potentials do not look at."""
+        if charges.any():
+            self.atoms.set_initial_charges(charges)
+            warn("its charges are ignored unless the potential uses the atoms' initial charges")
+
+    def split_by_residue(self, residues: list[str], names: list[str]) -> None:
+        """Tell apart one-atom molecules of different kinds whose atoms share a label."""
+        kinds = Counter(residue for residue, _ in set(zip(residues, names, strict=True)))
+        pairs = [
+            (f"{residue}:" if kinds[residue] == 1 else "", label)
+            for residue, label in zip(residues, self.labels, strict=True)
+        ]
+        if len(set(pairs)) > len(set(self.labels)):
+            self.hints = {a + b: self.hints.get(b, b) for a, b in set(pairs)}
+            self.labels = [a + b for a, b in pairs]
 
 
 # A reader yields a function for each frame, so that only the wanted frame is parsed.
@@ -36,6 +56,16 @@ Frames = Iterator[Callable[[], Labelled]]
 
 def element(name: str) -> str | None:
     return name.capitalize() if name.capitalize() in atomic_numbers else None
+
+
+def atomic_number_hints(labels: list[str]) -> dict[str, str]:
+    """Whole numbers are types if they count up from 0 or 1, and atomic numbers otherwise."""
+    kinds = set(labels)
+    if not all(is_integer(label) and 0 <= int(label) < len(chemical_symbols) for label in kinds):
+        return {}
+    if max(map(int, kinds), default=0) <= len(kinds):
+        return {}
+    return {label: chemical_symbols[int(label)] for label in kinds}
 
 
 def with_symbols(structure: Labelled, species: Species) -> Atoms:
@@ -69,7 +99,9 @@ def with_symbols(structure: Labelled, species: Species) -> Atoms:
             )
     numbers = {label: atomic_numbers[symbols[name]] for label, name in spelling.items()}
     atoms = structure.atoms
-    atoms.numbers = [numbers[label] for label in structure.labels]
+    atoms.numbers = np.fromiter(map(numbers.get, structure.labels), int)
+    if getattr(atoms.calc, "atoms", None) is not None:  # keep the file's energy and forces valid
+        atoms.calc.atoms.numbers = atoms.numbers
     if any(label != symbol for label, symbol in symbols.items()):
         atoms.info["species"] = {label: symbols[label] for label in labels}
     return atoms
@@ -81,8 +113,9 @@ def _chosen(species: Species, labels: list[str]) -> dict[str, str]:
         return {}
     if isinstance(species, Mapping):
         chosen = {element(str(label)) or str(label): name for label, name in species.items()}
+        # A frame may lack some of the file's types; a misspelling would leave one of its own out.
         for label in chosen:
-            if label not in labels:
+            if label not in labels and not set(labels) <= set(chosen):
                 raise ValueError(f"species names {label!r}, but the file has only {present}")
     elif isinstance(species, Sequence | np.ndarray):
         names = [species] if isinstance(species, str) else list(species)
@@ -97,4 +130,4 @@ def _chosen(species: Species, labels: list[str]) -> dict[str, str]:
     for name in chosen.values():
         if not isinstance(name, str) or not element(name):
             raise ValueError(f"species must be chemical symbols such as 'Ar', not {name!r}")
-    return {label: name.capitalize() for label, name in chosen.items()}
+    return {label: name.capitalize() for label, name in chosen.items() if label in labels}

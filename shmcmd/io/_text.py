@@ -9,8 +9,9 @@ import math
 import re
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -131,9 +132,17 @@ class Line(NamedTuple):
         field = self.text.strip() if field is None else field
         if not re.fullmatch(r"\+?[0-9]{1,100}", field):
             raise self.unexpected("the number of atoms")
-        if not 0 < int(field) <= MAX_ATOMS:
-            raise self.error(f"it claims {int(field):,} atoms; 1 to {MAX_ATOMS:,} are allowed")
-        return int(field)
+        try:
+            return within_limit(int(field))
+        except ValueError as error:
+            raise self.error(str(error)) from None
+
+
+def within_limit(atoms: int) -> int:
+    """The count in a header, checked before anything of that size is made."""
+    if not 0 <= atoms <= MAX_ATOMS:
+        raise ValueError(f"it claims {atoms:,} atoms, and the limit is {MAX_ATOMS:,}")
+    return atoms
 
 
 def to_number(field: str) -> float | None:
@@ -157,29 +166,63 @@ def with_e_exponents(text: str) -> str:
     return _D_EXPONENT.sub(r"\1e", text)
 
 
-class Columns:
-    """Lines that all have the same number of blank-separated fields."""
+class Rows:
+    """Many lines. Numbers and texts are kept apart, since making a `Line` of each is slow."""
 
-    def __init__(self, lines: Sequence[Line], width: int | None = None) -> None:
-        self.lines = lines
-        self.rows = [line.text.split() for line in lines]
-        self.width = len(self.rows[0]) if width is None else width
-        for line, row in zip(lines, self.rows, strict=True):
-            if len(row) != self.width:
-                raise line.unexpected(f"{self.width} columns")
+    def __init__(self, lines: Iterable[Line] = ()) -> None:
+        self.numbers: list[int] = []
+        self.texts: list[str] = []
+        for number, text in lines:
+            self.numbers.append(number)
+            self.texts.append(text)
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def __getitem__(self, index: int) -> Line:
+        return Line(self.numbers[index], self.texts[index])
+
+    def __iter__(self) -> Iterator[Line]:
+        return map(Line, self.numbers, self.texts)
+
+
+class Columns:
+    """Lines that all have the same number of blank-separated fields.
+
+    `kinds` names columns that should hold `int` or `float`, which only makes reading faster.
+    """
+
+    def __init__(self, lines: Rows, width: int, kinds: dict[int, type] | None = None) -> None:
+        self.lines, self.width = lines, width
+        if not lines or len(lines[0].text.split()) == width:
+            for attempt in kinds or {}, {}:
+                dtype = np.dtype([("", attempt.get(column, object)) for column in range(width)])
+                with suppress(ValueError):
+                    self._table = np.empty(0, dtype)
+                    if lines:
+                        self._table = np.loadtxt(lines.texts, dtype, comments=None, ndmin=1)
+                    return
+        line = next((line for line in lines if len(line.text.split()) != width), lines[0])
+        raise line.unexpected(f"{width} columns")
 
     def words(self, column: int) -> list[str]:
-        return [row[column] for row in self.rows]
+        values = self._table[f"f{column}"]
+        if values.dtype == object:
+            return values.tolist()
+        return [text.split()[column] for text in self.lines.texts]
 
     def reals(self, *columns: int) -> np.ndarray:
-        pairs = zip(self.lines, self.rows, strict=True)
-        values = (line.real(row[column]) for line, row in pairs for column in columns)
-        return np.fromiter(values, float).reshape(-1, len(columns))
+        return np.column_stack([self._numbers(column, float, Line.real) for column in columns])
 
     def integers(self, *columns: int) -> np.ndarray:
-        pairs = zip(self.lines, self.rows, strict=True)
-        values = (line.integer(row[column]) for line, row in pairs for column in columns)
-        return np.fromiter(values, np.int64).reshape(-1, len(columns))
+        return np.column_stack([self._numbers(column, int, Line.integer) for column in columns])
+
+    def _numbers(self, column: int, kind: type, parse: Callable[[Line, str], float]) -> np.ndarray:
+        values = self._table[f"f{column}"]
+        if values.dtype == kind and np.isfinite(values).all():
+            return values
+        # One by one, for Fortran's spellings and for errors that name their line.
+        return np.fromiter(map(parse, self.lines, self.words(column)), kind)
 
     def order_by_id(self, column: int) -> np.ndarray:
         ids = self.integers(column)[:, 0]
@@ -195,7 +238,9 @@ class Lines:
     def __init__(self, stream: io.TextIOBase, warn: Warn) -> None:
         self.warn = warn
         self._stream = stream
-        self._recent: deque[str] = deque(maxlen=8)
+        self._ahead: list[str] = []
+        self._exhausted = self._unterminated = self._damaged = False
+        self._recent: deque[str] = deque(maxlen=9)
         self._number = 0
         self._waiting: Line | None = None
 
@@ -205,25 +250,53 @@ class Lines:
     def __next__(self) -> Line:
         if self._waiting is not None:
             line, self._waiting = self._waiting, None
-            return line
+        elif texts := self._read(1):
+            line = Line(self._number, texts[0])
+        else:
+            raise StopIteration
+        self._check_last_number()
+        return line
+
+    @property
+    def ended(self) -> bool:
+        """Whether reading has run into the end of the file."""
+        return self._exhausted and not self._ahead and self._waiting is None
+
+    def _read(self, count: int) -> list[str]:
+        """Up to `count` further lines, without their line breaks."""
+        if not self._ahead and not self._damaged and not self._exhausted:
+            self._read_ahead()
+        if not self._ahead and self._damaged:
+            cause = "this is not text; the file is damaged or of another format"
+            raise Line(self._number + 1, "").error(cause)
+        texts = self._ahead[:count]
+        del self._ahead[:count]
+        self._number += len(texts)
+        self._recent.extend(texts[-9:])
+        return texts
+
+    def _read_ahead(self) -> None:
+        """Decode a block of whole lines, up to any damage."""
         try:
-            text = self._stream.readline(_LONGEST_LINE)
+            block = self._stream.read(1 << 16)
+            tail = self._stream.readline(_LONGEST_LINE)
         except UnicodeError:
             raise ValueError("its UTF-16 or UTF-32 text is cut short or damaged") from None
-        if not text:
-            raise StopIteration
-        self._number += 1
-        line = Line(self._number, _plain(text.removesuffix("\n")))
-        if "\0" in text or len(text) == _LONGEST_LINE:
-            raise line.error("this is not text; the file is damaged or of another format")
-        if not text.endswith("\n"):
-            self._check_last_number(line)
-        self._recent.append(line.text)
-        return line
+        block, zero, _ = (block + tail).partition("\0")
+        *self._ahead, last = block.split("\n")
+        self._damaged = bool(zero) or len(tail) == _LONGEST_LINE
+        self._exhausted = not self._damaged and bool(last or not block)
+        if last and not self._damaged:
+            self._ahead.append(last)
+            self._unterminated = True
+        if not block.isascii() or "\x1b" in block or "\x1a" in block:
+            self._ahead = list(map(_plain, self._ahead))
 
     def peek(self) -> Line | None:
         """The next line that is not blank, which stays unread."""
-        self._waiting = next((line for line in self if line.text.strip()), None)
+        while self._waiting is None and (texts := self._read(1)):
+            if texts[0].strip():
+                self._waiting = Line(self._number, texts[0])
         return self._waiting
 
     def take(self, what: str) -> Line:
@@ -232,17 +305,29 @@ class Lines:
             raise ValueError(f"it is cut short: {what} is missing after line {self._number}")
         return next(self)
 
-    def take_atoms(self, count: int) -> list[Line]:
-        rows = []
-        for line in self:
-            if line.text.strip():
-                rows.append(line)
-                if len(rows) == count:
-                    return rows
-        raise ValueError(f"it is cut short or miscounted: {count} atoms claimed, {len(rows)} found")
+    def take_atoms(self, count: int) -> Rows:
+        """The next `count` lines that are not blank."""
+        rows = Rows([next(self)] if count and self._waiting else [])
+        while len(rows) < count and (texts := self._read(count - len(rows))):
+            numbers: Iterable[int] = range(self._number - len(texts) + 1, self._number + 1)
+            if not all(map(str.strip, texts)):
+                numbers = compress(numbers, map(str.strip, texts))
+                texts = list(filter(str.strip, texts))
+            rows.numbers += numbers
+            rows.texts += texts
+        self._check_last_number()
+        if len(rows) < count:
+            cause = f"{count} atoms claimed, {len(rows)} found"
+            raise ValueError(f"it is cut short or miscounted: {cause}")
+        if rows and self.ended and len(rows[-1].text.split()) < len(rows[0].text.split()):
+            raise rows[-1].error("it is cut short within this line")
+        return rows
 
-    def _check_last_number(self, line: Line) -> None:
+    def _check_last_number(self) -> None:
         """A file with no final line break may have been cut within its last number."""
+        if not (self._unterminated and self.ended):
+            return
+        self._unterminated, line = False, Line(self._number, self._recent.pop())
         fields = _numeric_tails(line.text)
         if not fields or not re.search(r"[0-9.]\Z", line.text) or "#" in line.text:
             return

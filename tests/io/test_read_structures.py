@@ -201,12 +201,16 @@ def test_our_trajectories_are_read_back(tmp_path, extension, pbc, capfd):
     for index in 3, -4:
         assert f"no frame {index}: it has 3" in refusal(path, index=index)
     path.write_bytes(path.read_bytes()[:-50])
-    assert re.search("cut short|line", refusal(path))
+    if extension == "h5":
+        assert "cut short" in refusal(path)
+    else:
+        with pytest.warns(UserWarning, match="cut short"):
+            assert len(read(path)) == len(atoms)
     assert capfd.readouterr().out == ""
 
 
-def test_frames_before_a_torn_one_can_be_read(file):
-    path = file("a.xyz", SAMPLES["a.xyz"] * 2 + "4\n\nAr 0 0 0\n")
+def test_frames_before_a_damaged_one_can_be_read(file):
+    path = file("a.xyz", SAMPLES["a.xyz"] * 2 + "4\n\nAr 0 0 0\n" + SAMPLES["a.xyz"])
     assert "up to index 1" in refusal(path)
     np.testing.assert_allclose(read(path, index=1).positions, POSITIONS)
 
