@@ -13,6 +13,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from .locks import Lock
+
 PathLike = str | os.PathLike[str]
 
 
@@ -56,6 +58,13 @@ def check_output(path: PathLike, overwrite: bool) -> None:
 @contextlib.contextmanager
 def replacing(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is safely on disk."""
+    with Lock(path), replacing_locked(path, overwrite) as file:
+        yield file
+
+
+@contextlib.contextmanager
+def replacing_locked(path: PathLike, overwrite: bool) -> Iterator[BinaryIO]:
+    """As `replacing`, for a caller that holds the lock on `path`."""
     check_output(path, overwrite)
     target = Path(path).resolve()
     if target.exists() and not target.is_file():

@@ -32,6 +32,8 @@ class Job:
     """The value of `produced` when the last frame was written."""
     mark: dict[str, Any] | None = None
     """The extent of the trajectory; None until its file has been made."""
+    keep_topology: bool = False
+    """Whether the trajectory's topology is an input of the job, and so is never replaced."""
 
     @property
     def finished(self) -> bool:
@@ -56,7 +58,7 @@ class Job:
     def restore(cls, state: dict[str, Any], checkpoint: Path) -> Self:
         """From a whole checkpoint. One that Sampler.save wrote is a job with nothing left to do."""
         if "job" in state:
-            stored = state["job"]
+            stored = {"keep_topology": False, **state["job"]}  # older checkpoints lack it
             job = cls(**{field.name: stored[field.name] for field in dataclasses.fields(cls)})
             job.files = {name: _locate(name, x, checkpoint) for name, x in stored["files"].items()}
             if stored["kernel"] != KERNEL:
@@ -75,6 +77,7 @@ class Job:
         count("last_frame", job.last_frame, minimum=-1)
         positive("checkpoint_seconds", job.checkpoint_seconds)
         flag("wrap", job.wrap)
+        flag("keep_topology", job.keep_topology)
         return job
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .._common.export import check_output
-from ..io._writer import topology_written
+from .._common.locks import refuse_if_locked
+from ..io._trajectory import topology_written
 from ._plot import FORMATS
 from ._values import UsageError, flag, path
 
@@ -25,9 +26,12 @@ def add_arguments(parser: ArgumentParser) -> Any:
 
 
 def check(
-    outputs: Mapping[str, Path], replaceable: Collection[str], inputs: Sequence[Path] = ()
+    outputs: Mapping[str, Path],
+    replaceable: Collection[str],
+    inputs: Sequence[Path] = (),
+    locked: Collection[str] = (),
 ) -> None:
-    """`outputs` are keyed by their flags. Those in `replaceable` may exist."""
+    """`outputs` are keyed by their flags. Those in `replaceable` may exist; `locked` are ours."""
     _check_distinct(outputs, inputs)
     for name, file in outputs.items():
         if name == "plot" and file.suffix[1:].lower() not in FORMATS:
@@ -36,6 +40,8 @@ def check(
         check_output(file.resolve(), overwrite=True)  # where a link leads
         if file.exists() and not file.is_file():
             raise OSError(f"{file} is not an ordinary file: name one")
+        if name not in locked and file.exists():
+            refuse_if_locked(file)
         if name not in replaceable and os.path.lexists(file):
             mend = "choose another name, or add --overwrite"
             if name == "checkpoint":

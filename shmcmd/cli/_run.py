@@ -1,11 +1,12 @@
 """`shmcmd run` and `shmcmd resume`."""
 
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
 from typing import Any
 
+from .._common.locks import Lock
 from .._run import checkpoint as _checkpoint
 from .._run.sampler import Sampler
-from ..io import TrajectoryWriter
 from ..io._stores import remove_if_frameless
 from . import _console, _outputs, _plot, _sampling, _system, _values
 from ._job import DEFAULT_CHECKPOINT_SECONDS, DEFAULT_EVERY, REPORTS, Job
@@ -53,22 +54,27 @@ def run(args: Namespace, signals: Signals) -> None:
     moves, observables = _sampling.chosen_moves(args), _sampling.chosen_observables(args)
     inputs = _system.input_files(args)
     _outputs.check(job.files, job.replaceable, inputs)
-    sampler = Sampler(
-        _system.build(args),
-        **_sampling.temperature(args),
-        moves=moves,
-        pressure=args.pressure,
-        observables=observables,
-        seed=args.seed,
-        threads=args.threads or 1,
-    )
-    if "trajectory" in job.replaceable and _outputs.shares_topology(job.files, inputs):
-        _replace_trajectory_alone(job, sampler)
-    Runner(sampler, job, signals, resumed=False).run(args.quiet)
-    _report(sampler, job, args.json)
+    job.keep_topology = _outputs.shares_topology(job.files, inputs)
+    with Lock(args.checkpoint) if args.checkpoint else nullcontext():
+        sampler = Sampler(
+            _system.build(args),
+            **_sampling.temperature(args),
+            moves=moves,
+            pressure=args.pressure,
+            observables=observables,
+            seed=args.seed,
+            threads=args.threads or 1,
+        )
+        Runner(sampler, job, signals, resumed=False).run(args.quiet)
+        _report(sampler, job, args.json)
 
 
 def resume(args: Namespace, signals: Signals) -> None:
+    with Lock(args.checkpoint):  # before it is read, or a job that is ending could outdate it
+        _resume(args, signals)
+
+
+def _resume(args: Namespace, signals: Signals) -> None:
     state = _checkpoint.read(args.checkpoint)
     with _checkpoint.blaming(args.checkpoint):
         sampler = Sampler._from_state(state, threads=args.threads)
@@ -92,25 +98,11 @@ def resume(args: Namespace, signals: Signals) -> None:
         remove_if_frameless(job.files["trajectory"])
     _apply_output_flags(args, job)
     started = ["trajectory"] if job.mark is not None else []
-    _outputs.check(job.files, [*job.replaceable, *started])
+    _outputs.check(job.files, [*job.replaceable, *started], locked=["checkpoint"])
     if job.finished and not args.quiet:
         _console.tell(f"all {job.sweeps} sweeps are done; a larger --sweeps extends the job")
     Runner(sampler, job, signals, resumed=True).run(args.quiet)
     _report(sampler, job, args.json)
-
-
-def _replace_trajectory_alone(job: Job, sampler: Sampler) -> None:
-    """Makes way for the new trajectory, whose topology is an input and must stay as it is."""
-    path = job.files["trajectory"]
-    try:
-        TrajectoryWriter._rehearse(path, sampler.atoms, overwrite=False, wrap=job.wrap)
-    except FileExistsError:
-        raise UsageError(
-            "the input's topology and that of --trajectory are the same file, but their atoms "
-            f"differ: rename {path}"
-        ) from None
-    path.unlink(missing_ok=True)
-    job.replaceable.remove("trajectory")
 
 
 def _spacing(args: Namespace, record: dict[str, Any]) -> int:

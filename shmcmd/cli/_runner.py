@@ -9,7 +9,7 @@ import time
 from .._common.export import remove_leftovers
 from .._run import checkpoint as _checkpoint
 from .._run.sampler import Sampler
-from ..io import TrajectoryWriter
+from ..io._trajectory import TrajectoryFile
 from . import _console
 from ._job import REPORTS, Job
 from ._signals import Signals
@@ -19,9 +19,11 @@ _SECONDS_A_STRETCH = 0.05
 
 
 class Runner:
+    """Its caller holds the lock on the job's checkpoint."""
+
     def __init__(self, sampler: Sampler, job: Job, signals: Signals, resumed: bool) -> None:
         self.sampler, self.job, self.signals = sampler, job, signals
-        self.writer: TrajectoryWriter | None = None
+        self.writer: TrajectoryFile | None = None
         self.saved_at = time.monotonic()
         self.saved_sweeps = self.sweeps if resumed else None
 
@@ -61,23 +63,23 @@ class Runner:
         if path := job.files.get("trajectory"):
             importlib.import_module("mdtraj")
             if job.mark is not None:
-                self.writer = TrajectoryWriter._resume(path, atoms, job.mark)
+                self.writer = TrajectoryFile.resume(path, atoms, job.mark)
             else:
-                TrajectoryWriter._rehearse(path, atoms, "trajectory" in job.replaceable, job.wrap)
+                self.writer = TrajectoryFile.prepare(
+                    path,
+                    atoms,
+                    overwrite="trajectory" in job.replaceable,
+                    wrap=job.wrap,
+                    keep_topology=job.keep_topology,
+                )
         for path in job.files.values():
             remove_leftovers(path)
 
     def _start(self) -> None:
         """The checkpoint comes first, so that there is never a trajectory without one."""
-        job = self.job
         self._save()
-        if "trajectory" in job.files and self.writer is None:
-            self.writer = TrajectoryWriter(
-                job.files["trajectory"],
-                self.sampler.atoms,
-                overwrite="trajectory" in job.replaceable,
-                wrap=job.wrap,
-            )
+        if self.writer and not self.writer.is_open:
+            self.writer.create()
             self._save()
 
     def _sample(self, quiet: bool) -> None:
@@ -131,9 +133,10 @@ class Runner:
     def _save(self) -> None:
         job = self.job
         if "checkpoint" in job.files:
-            if self.writer:
-                job.mark = self.writer._mark()
+            if self.writer and self.writer.is_open:
+                job.mark = self.writer.mark()
             state = {**self.sampler._state(), "job": job.state()}
-            _checkpoint.write(job.files["checkpoint"], state, "checkpoint" in job.replaceable)
+            overwrite, locked = "checkpoint" in job.replaceable, True
+            _checkpoint.write(job.files["checkpoint"], state, overwrite, locked)
             self.saved_sweeps = self.sweeps
         self.saved_at = time.monotonic()

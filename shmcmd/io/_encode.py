@@ -5,9 +5,10 @@ each frame in a scratch file, and the bytes are checked here and appended by Pyt
 """
 
 import os
+import re
 import struct
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +26,8 @@ GRO_BOX_ORDER = [0, 4, 8, 1, 2, 3, 5, 6, 7]
 TOPOLOGY_SUFFIX = ".top.pdb"
 _DCD_HEADER = 276
 _DCD_TITLE = slice(100, 260)
+_DCD_TIME_STEP = slice(44, 48)
+_PS_PER_AKMA = 0.04888821  # CHARMM's unit of time, in which a dcd file states its step
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
@@ -57,7 +60,14 @@ class Encoder:
 
     def __init__(self, symbols: list[str]) -> None:
         self.symbols = symbols
+        self.types: dict[str, int] = {}
+        self.number_types(symbols)
         self._room = 16 * len(symbols) + 2048
+
+    def number_types(self, symbols: Iterable[str], afresh: bool = False) -> None:
+        """Give new species the next LAMMPS type numbers; if `afresh`, give these the first."""
+        order = [*symbols, *self.types] if afresh else [*self.types, *symbols]
+        self.types = {symbol: number for number, symbol in enumerate(dict.fromkeys(order), 1)}
 
     @cached_property
     def topology(self) -> Any:
@@ -87,6 +97,7 @@ class Encoder:
             _require_whole(len(data) == _DCD_HEADER + frame_size)
         header = bytearray(data[:_DCD_HEADER])
         header[_DCD_TITLE] = b"Written by shmcmd".ljust(160)  # in place of the time of day
+        header[_DCD_TIME_STEP] = struct.pack("=f", 1 / _PS_PER_AKMA)
         return bytes(header), data[_DCD_HEADER:]
 
     def _gromacs(self, opener: Any, path: Path, frame: Frame, index: int) -> bytes:
@@ -140,8 +151,9 @@ class Encoder:
 
         with _scratch() as path:
             with PDBTrajectoryFile(str(path), "w") as file:
-                file.write(frame.positions, self.topology, (index + 1) % 10_000, ter=False)
+                file.write(frame.positions, self.topology, (index + 1) % 10_000)
             model = path.read_bytes().rstrip().removesuffix(b"END")
+        model = re.sub(rb"\nTER .*", b"", model)  # mdtraj 1.10.0 cannot be told to leave it out
         if not frame.periodic:
             return b"", model
         # mdtraj would write only the first frame's box.
@@ -175,7 +187,7 @@ class Encoder:
 
     def lammpstrj(self, frame: Frame, index: int) -> tuple[bytes, bytes]:
         cell = frame.cell
-        scaled = frame.positions @ np.linalg.inv(cell)
+        scaled = frame.positions @ np.linalg.inv(cell) if self.symbols else np.zeros((1, 3))
         low = (((scaled.min(axis=0) + scaled.max(axis=0)) / 2 - 0.5) * ~frame.pbc) @ cell
         high = low + cell.diagonal()
         flags = " ".join("pp" if periodic else "ff" for periodic in frame.pbc)
@@ -192,10 +204,9 @@ class Encoder:
             *(" ".join(map(repr, row)) + "\n" for row in bounds.tolist()),
             "ITEM: ATOMS id type x y z element\n",
         ]
-        types = {symbol: number for number, symbol in enumerate(dict.fromkeys(self.symbols), 1)}
         atoms = zip(self.symbols, frame.positions.tolist(), strict=True)
         for serial, (symbol, (x, y, z)) in enumerate(atoms, 1):
-            lines.append(f"{serial} {types[symbol]} {x:.12g} {y:.12g} {z:.12g} {symbol}\n")
+            lines.append(f"{serial} {self.types[symbol]} {x:.12g} {y:.12g} {z:.12g} {symbol}\n")
         return b"", "".join(lines).encode()
 
 
@@ -207,6 +218,7 @@ class Format:
     upright: bool = True
     counters: Counters = ()  # where the header counts frames
     needs: str | None = None
+    atoms_may_vary: bool = False  # in number and species, from frame to frame
 
 
 _NATIVE_INT, _BIG_ENDIAN_INT = struct.Struct("=i"), struct.Struct(">i")
@@ -218,7 +230,7 @@ FORMATS = {
     "h5": Format(None, has_topology=True, needs="tables"),
     "pdb": Format(Encoder.pdb, largest=99_999, has_topology=True),
     "gro": Format(Encoder.gro, largest=9_999, has_topology=True),
-    "lammpstrj": Format(Encoder.lammpstrj),
-    "xyz": Format(Encoder.xyz, upright=False),
+    "lammpstrj": Format(Encoder.lammpstrj, atoms_may_vary=True),
+    "xyz": Format(Encoder.xyz, upright=False, atoms_may_vary=True),
 }
 FORMATS["extxyz"] = FORMATS["xyz"]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._common.locks import Lock
 from ._append import DIFFERENT, SHORTER, AppendFile, Extent, sync, write_at
 from ._encode import NM_PER_ANGSTROM, Encoder, Format
 from ._frame import Frame
@@ -57,6 +58,8 @@ class HDF5Store:
         self._intact = True
         self._file: Any = None
         self._journal: AppendFile | None = None
+        if mode == "w" and path.is_file() and path.stat().st_nlink > 1:
+            path.resolve().unlink()  # another writer may have it under its other name
         FileIO(path, mode).close()
         if mode != "r+":
             self._journal_path.unlink(missing_ok=True)
@@ -188,11 +191,12 @@ class HDF5Store:
 
 def remove_if_frameless(path: Path) -> None:
     """Clear away the file of a writer that was killed just as it had made it."""
-    if not path.is_file():
-        return
-    our_hdf5 = path.suffix.lower() == ".h5" and _contains(path, _TITLE_START)
-    if not path.stat().st_size or (our_hdf5 and not _contains(path, "coordinates")):
-        path.unlink()
+    with Lock(path):  # a running job's file has no frames either while it equilibrates
+        if not path.is_file():
+            return
+        our_hdf5 = path.suffix.lower() == ".h5" and _contains(path, _TITLE_START)
+        if not path.stat().st_size or (our_hdf5 and not _contains(path, "coordinates")):
+            path.unlink()
 
 
 def _contains(path: Path, text: str) -> bool:

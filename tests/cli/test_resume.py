@@ -145,7 +145,7 @@ def test_only_the_jobs_own_frameless_trajectory_is_cleared_away():
 
 
 def test_a_signal_inside_a_write_waits_for_its_end(monkeypatch):
-    expected, write = ending(BRIEF), shmcmd.TrajectoryWriter.write
+    expected, write = ending(BRIEF), _runner.TrajectoryFile.write
     clear()
 
     def slow(writer):
@@ -154,7 +154,7 @@ def test_a_signal_inside_a_write_waits_for_its_end(monkeypatch):
         write(writer)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_runner.TrajectoryWriter, "write", slow)
+        patch.setattr(_runner.TrajectoryFile, "write", slow)
         assert call(BRIEF).status == 130
     assert len(mdtraj.load("t.dcd", top="t.top.pdb")) == 1 and saved_sweeps() == 2
     assert ending("resume c.npz") == expected

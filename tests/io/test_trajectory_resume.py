@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 
-import io_systems
 import numpy as np
 import pytest
-from io_systems import every_format, load, mixture, run
+import resumable_run
+from io_systems import every_format, load, mixture
+from resumable_run import run
 
 from shmcmd.io import TrajectoryWriter
+from shmcmd.io._trajectory import TrajectoryFile
 
 
 @pytest.fixture
@@ -22,7 +24,7 @@ def paths(tmp_path, extension):
 
 
 def command(*arguments):
-    return [sys.executable, io_systems.__file__, *map(str, arguments)]
+    return [sys.executable, resumable_run.__file__, *map(str, arguments)]
 
 
 def exit_codes(*arguments):
@@ -69,7 +71,7 @@ def test_file_size_limit(paths):
 @every_format
 def test_killed_at_random_moments(paths):
     unbroken, broken = paths
-    program = "import sys, pathlib, io_systems; io_systems.run(pathlib.Path(sys.argv[1]), 10**6)"
+    program = "import sys, pathlib, resumable_run as r; r.run(pathlib.Path(sys.argv[1]), 10**6)"
     checkpoint = broken.with_name("mark.json")
     environment = {**os.environ, "TMPDIR": str(broken.parents[1])}
     environment["PYTHONPATH"] = os.pathsep.join(sys.path)
@@ -123,13 +125,13 @@ def test_another_file_is_refused_and_left_alone(paths):
     for wrong in b"", content[: len(content) // 2], other.read_bytes():
         path.write_bytes(wrong)
         with pytest.raises(ValueError, match=r"cannot resume .*(shorter|not the traj|damaged)"):
-            TrajectoryWriter._resume(path, mixture(40), mark)
+            TrajectoryFile.resume(path, mixture(40), mark)
         assert path.read_bytes() == wrong
     path.write_bytes(content)
     with pytest.raises(ValueError, match="other atoms"):
-        TrajectoryWriter._resume(path, mixture(41), mark)
+        TrajectoryFile.resume(path, mixture(41), mark)
     with pytest.raises(ValueError, match="damaged"):
-        TrajectoryWriter._resume(path, mixture(40), {**mark, "size": None})
+        TrajectoryFile.resume(path, mixture(40), {**mark, "size": None})
     path.unlink()
     with pytest.raises(FileNotFoundError, match=path.name):
-        TrajectoryWriter._resume(path, mixture(40), mark)
+        TrajectoryFile.resume(path, mixture(40), mark)

@@ -1,13 +1,19 @@
 import errno
 import itertools
 import os
+import struct
 import tracemalloc
 
 import ase.io
 import mdtraj
 import numpy as np
 import pytest
-from ase import Atoms
+from ase import Atoms, units
+from ase.build import bulk
+from ase.calculators.emt import EMT
+from ase.filters import FrechetCellFilter
+from ase.md.verlet import VelocityVerlet
+from ase.optimize import BFGS, FIRE
 from io_systems import ROUNDING, TRICLINIC, every_format, load, mixture
 from scipy.spatial.transform import Rotation
 
@@ -131,9 +137,6 @@ def test_refused_frames_leave_the_file_readable(tmp_path, extension):
         atoms.pbc = False
         with pytest.raises(ValueError, match="periodicity"):
             writer()
-        del atoms[0]
-        with pytest.raises(ValueError, match="number or species"):
-            writer()
     with pytest.raises(ValueError, match="closed"):
         writer()
     assert load(path).n_frames == 2
@@ -202,3 +205,47 @@ def test_memory_is_constant(tmp_path):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 15 * atoms.positions.nbytes
+
+
+@pytest.mark.parametrize(
+    "dynamics",
+    [
+        lambda atoms, **settings: VelocityVerlet(atoms, 5 * units.fs, **settings),
+        BFGS,
+        lambda atoms, **settings: FIRE(FrechetCellFilter(atoms), **settings),
+    ],
+    ids=["dynamics", "optimiser", "filter"],
+)
+def test_as_the_trajectory_of_ases_dynamics(tmp_path, dynamics):
+    def run(atoms, trajectory):
+        atoms.rattle(0.2, seed=1)
+        atoms.calc = EMT()
+        with dynamics(atoms, trajectory=trajectory, logfile=None) as driver:
+            driver.run(steps=3)
+
+    run(bulk("Cu", cubic=True), str(tmp_path / "t.traj"))
+    atoms = bulk("Cu", cubic=True)
+    with TrajectoryWriter(tmp_path / "t.xyz", atoms, wrap=False) as writer:
+        assert writer and len(writer) == 0
+        run(atoms, writer)
+    ours, theirs = ase.io.read(tmp_path / "t.xyz", ":"), ase.io.read(tmp_path / "t.traj", ":")
+    assert len(writer) == len(theirs) == 4
+    for found, expected in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(found.positions, expected.positions, atol=1e-10)
+        np.testing.assert_allclose(found.cell, expected.cell, atol=1e-10)
+
+
+def test_atoms_that_are_handed_over_are_the_ones_written(tmp_path):
+    with TrajectoryWriter(tmp_path / "t.dcd", mixture(), wrap=False) as writer:
+        writer.write(mixture(seed=1))
+        with pytest.raises(TypeError, match=r"ase\.Atoms"):
+            writer.write(3)
+    found = load(tmp_path / "t.dcd").xyz * 10
+    np.testing.assert_allclose(found, [mixture(seed=1).positions], atol=1e-5)
+
+
+def test_frames_of_a_dcd_are_a_picosecond_apart(tmp_path):
+    write(tmp_path / "t.dcd", mixture(), frames=2)
+    first, steps_a_frame, step = struct.unpack_from("=12x2i24xf", (tmp_path / "t.dcd").read_bytes())
+    akma = 1 / (units.kcal / units.mol) ** 0.5 / units.second  # from Å, amu and kcal/mol
+    assert first == 0 and steps_a_frame * step * akma == pytest.approx(1e-12, rel=1e-6, abs=0)

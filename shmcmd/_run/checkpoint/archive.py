@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._common.export import PathLike, remove_leftovers, replacing
+from ..._common.export import PathLike, remove_leftovers, replacing_locked
+from ..._common.locks import Lock
 from ..._version import __version__
 
 FORMAT = "shmcmd-checkpoint"
@@ -21,8 +22,18 @@ _HEADER = "checkpoint"
 _SECONDS_UNTIL_ABANDONED = 60
 
 
-def write(path: PathLike, state: dict[str, Any], overwrite: bool = False) -> None:
-    """Replaces an older checkpoint, but another kind of file only if `overwrite`."""
+def write(
+    path: PathLike, state: dict[str, Any], overwrite: bool = False, locked: bool = False
+) -> None:
+    """Replaces an older checkpoint, but another kind of file only if `overwrite`.
+
+    A file that a running job holds is refused. That job itself says that it has it `locked`.
+    """
+    with contextlib.nullcontext() if locked else Lock(path):
+        _write(path, state, overwrite)
+
+
+def _write(path: PathLike, state: dict[str, Any], overwrite: bool) -> None:
     occupied = os.path.isfile(path) and os.path.getsize(path) > 0
     if occupied and not overwrite and not _looks_like_checkpoint(path):
         raise FileExistsError(f"{path} exists and is no checkpoint: remove it, or use another name")
@@ -40,7 +51,7 @@ def write(path: PathLike, state: dict[str, Any], overwrite: bool = False) -> Non
 
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__, "state": state}
     text = json.dumps(header, default=set_aside).encode()
-    with replacing(path, overwrite=True) as file:
+    with replacing_locked(path, overwrite=True) as file:
         np.savez(file, **{_HEADER: np.frombuffer(text, np.uint8), **arrays})
 
 
