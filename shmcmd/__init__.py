@@ -11,12 +11,15 @@ from .io import TrajectoryWriter, read, read_table
 from .potentials import (
     WCA,
     Dyson,
+    ExternalField,
+    HardSphere,
     HarmonicTrap,
     LennardJones,
     Mie,
     Morse,
     PairPotential,
     SmoothInteraction,
+    SquareWell,
     Yukawa,
 )
 
@@ -25,6 +28,8 @@ __all__ = [
     "DriftWarning",
     "Dyson",
     "Estimate",
+    "ExternalField",
+    "HardSphere",
     "HarmonicTrap",
     "LennardJones",
     "Mie",
@@ -34,6 +39,7 @@ __all__ = [
     "Sampler",
     "ShortRunWarning",
     "SmoothInteraction",
+    "SquareWell",
     "TrajectoryWriter",
     "Yukawa",
     "__version__",

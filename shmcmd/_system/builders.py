@@ -21,9 +21,24 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def lj_fluid(n: int, density: float, composition: Mapping[str, float] | None = None) -> Atoms:
-    """`n` atoms on a lattice in a periodic cube, with `density` atoms per unit volume.
+    """Put atoms on a lattice in a periodic cube, as a start for any fluid.
 
-    They are argon, unless `composition` gives proportions such as {"Ni": 80, "P": 20}.
+    The lattice is the cubic one that keeps the atoms farthest apart, with spare sites spread
+    evenly. The result is always the same. It is a crystal, so equilibrate it before measuring.
+
+    Parameters
+    ----------
+    n : int
+        The number of atoms.
+    density : float
+        The number of atoms per unit volume, such as Å⁻³ or σ⁻³.
+    composition : dict, optional
+        Proportions by chemical symbol, such as ``{"Ni": 80, "P": 20}``. By default all are argon.
+
+    Returns
+    -------
+    ase.Atoms
+        The atoms, without a calculator.
     """
     n = count("n", n, maximum=MAX_ATOMS)
     edge = math.cbrt(n / positive("density", density))
@@ -82,9 +97,20 @@ def _mixed_numbers(n: int, composition: Mapping[str, float]) -> np.ndarray:
 
 
 def dyson_gas(n: int, ring: float | None = None) -> Atoms:
-    """`n` particles along x, at the quantiles of the semicircle law on [−√2, √2].
+    """Put particles along x, as a start for `Dyson` or `SmoothInteraction`.
 
-    With `ring`, they are evenly spaced on a ring of that length: x is periodic.
+    Parameters
+    ----------
+    n : int
+        The number of particles, at least two.
+    ring : float, optional
+        The length of a ring, on which they are evenly spaced; x is then periodic. Without it they
+        are at the quantiles of the semicircle law on [−√2, √2].
+
+    Returns
+    -------
+    ase.Atoms
+        The particles, as hydrogen atoms without a calculator.
     """
     n = count("n", n, minimum=2, maximum=MAX_ATOMS)
     atoms = Atoms(numbers=np.ones(n, dtype=int))

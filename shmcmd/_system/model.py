@@ -22,6 +22,17 @@ class Step(NamedTuple):
     """The energy just outside the radius, less that just inside."""
 
 
+class CutoffJump(NamedTuple):
+    """A jump to zero at a cutoff, which the truncation removes or the pressure leaves out."""
+
+    a: int
+    b: int
+    radius: float
+    energy: float
+    """The untruncated potential just inside the radius."""
+    truncation: str
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """Square arrays have a row and a column for each entry of `species`.
@@ -55,6 +66,11 @@ class Model:
     field: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     """The external energy of each of m sites, from their wrapped positions (m, 3) and types.
     It may be +inf, but is never NaN."""
+    cutoff_jumps: tuple[CutoffJump, ...] = ()
+    """Those that are neither among `steps` nor the faint end of a tail. Only warnings use them."""
+    inner_cutoff: float = 0.0
+    """The largest distance at which one part of a sum ends while another goes on. Up to there,
+    `pair` may jump inside its cutoff, so its slope does not bound its changes."""
 
     @property
     def cutoff(self) -> float:

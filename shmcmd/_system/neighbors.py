@@ -16,11 +16,27 @@ from .geometry import check_atoms, completed_cell
 def neighbor_list(
     quantities: str, a: Atoms, cutoff: Any, self_interaction: bool = False
 ) -> np.ndarray | tuple[np.ndarray, ...]:
-    """The pairs of atoms in `a` that are closer than `cutoff`, both ways round, sorted by i.
+    """List the pairs of atoms within a cutoff, as ``ase.neighborlist.neighbor_list`` does.
 
-    Each letter of `quantities` asks for an array: the indices "i" and "j", the distance "d", the
-    vector "D" = positions[j] − positions[i] + S @ cell, and the shift "S". `cutoff` is a length, a
-    dict of lengths by pair of symbols or atomic numbers, or a radius for each atom.
+    Parameters
+    ----------
+    quantities : str
+        A letter for each array that is wanted: "i" and "j" for the indices of the two atoms, "S"
+        for the shift of j in cell vectors, "D" for the vector ``positions[j] - positions[i] + S @
+        cell``, and "d" for its length.
+    a : ase.Atoms
+        The atoms, in a cell of any shape and periodicity.
+    cutoff : float, dict or array
+        A length; a dict of lengths by pair of symbols or atomic numbers; or a radius for each atom,
+        so that two atoms are neighbours if their spheres overlap.
+    self_interaction : bool
+        Whether an atom is its own neighbour at the distance zero.
+
+    Returns
+    -------
+    numpy.ndarray or tuple of numpy.ndarray
+        An array for each letter, with a row for each pair. Pairs come both ways round, sorted by
+        i. "S" and "D" have three columns. A single letter gives its array alone.
     """
     if not isinstance(quantities, str) or not quantities or set(quantities) - set(LAYOUTS):
         raise ValueError(f"quantities must be letters from 'ijdDS', not {quantities!r}")

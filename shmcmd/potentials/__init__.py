@@ -1,16 +1,23 @@
-"""Pair potentials: ASE calculators that the sampler can also run on."""
+"""Potentials: ASE calculators that the sampler can also run on."""
 
 from ._base import Potential
+from ._calculators import as_potential as _as_potential  # noqa: F401
+from ._calculators import native as _native  # noqa: F401
+from ._calculators import restore_potential as _restore  # noqa: F401
+from ._field import ExternalField
+from ._hard import HardSphere, SquareWell
 from ._lennard_jones import WCA, LennardJones
 from ._log_gases import Dyson, SmoothInteraction
 from ._ready_made import Mie, Morse, Yukawa
-from ._state import restore as _restore  # noqa: F401
+from ._sum import Sum
 from ._tabulated import PairPotential
 from ._trap import HarmonicTrap
 
 __all__ = [
     "WCA",
     "Dyson",
+    "ExternalField",
+    "HardSphere",
     "HarmonicTrap",
     "LennardJones",
     "Mie",
@@ -18,5 +25,7 @@ __all__ = [
     "PairPotential",
     "Potential",
     "SmoothInteraction",
+    "SquareWell",
+    "Sum",
     "Yukawa",
 ]

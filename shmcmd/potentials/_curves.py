@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._padding import padded_core, without_padded_end
+
 Function = Callable[[np.ndarray], Any]
 
 INNERMOST = 2.0**-13  # in units of sigma: closer distances are not tabulated
@@ -13,6 +15,7 @@ _SCAN_STEPS = 64  # per doubling of r
 _CEILING = 1e12  # in units of epsilon: higher energies give way to a wall
 # In the user's units: epsilon may come from a faint well or a far tail, and be far below kT.
 _LOWEST_CEILING = 1e6
+_OUT_OF_REACH = 100.0  # in the user's units: a core under a higher repulsion sets no scale
 _SLOWEST_TAIL = 3.05  # the exponent below which a tail counts as divergent
 _TAIL_DOUBLINGS = 40
 _TAIL_EDGES = 2.0 ** np.linspace(0, _TAIL_DOUBLINGS, 16 * _TAIL_DOUBLINGS + 1)
@@ -30,12 +33,19 @@ class Shape(NamedTuple):
 
 
 class Curve:
-    """u(r) from `start` to `end`. `name` is what messages call it."""
+    """u(r) from `start` to `end`. `name` is what messages call it.
+
+    Inside a hard `core`, u is never evaluated.
+    """
 
     start, end = 0.0, math.inf
+    ends_in_zeros = False
 
-    def __init__(self, name: str, function: Function) -> None:
-        self.name, self._function = name, function
+    def __init__(self, name: str, function: Function, core: float = 0.0) -> None:
+        self.name, self._function, self.core = name, function, core
+        if core:
+            # Just outside, since a user's own np.where may still be infinite at contact.
+            self.start = core * (1 + 1e-15)
 
     def raw(self, r: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -60,12 +70,14 @@ class Curve:
         if bad.any():
             raise ValueError(
                 f"{self.name} is {'NaN' if np.isnan(u[bad][-1]) else 'infinite'} at "
-                f"r = {r[bad][-1]:.6g}: make it finite there (a hard core can be a steep power)"
+                f"r = {r[bad][-1]:.6g}: make it finite there, or give a hard core as core="
             )
 
     def shape(self, rc: float) -> Shape:
         """Finds the scales of u below `rc`, which may be infinite."""
         rc = min(rc, self.end)
+        if self.core:
+            return self._shape_beyond_core(min(rc, self.core / INNERMOST))
         if rc < math.inf:
             low = min(rc * 2.0**-24, 2.0**-10)  # an enormous rc must not hide the core
             return self._shape(max(self.start, low), rc, fallback=rc / 3)[0]
@@ -74,6 +86,17 @@ class Curve:
             if found:
                 return shape
         return self._shape(2.0**-20, 2.0**20, fallback=1.0, wide=True)[0]
+
+    def _shape_beyond_core(self, high: float) -> Shape:
+        """The core gives the length, unless u keeps atoms away from it."""
+        r = np.geomspace(self.start, high * (1 - 1e-15), 16 * _SCAN_STEPS)
+        u = self(r)
+        sigma, epsilon = self.core, float(np.abs(u).max()) or 1.0
+        if well := self._well(r, u):
+            sigma, epsilon = max(well[0], self.core), well[2]
+        elif u[0] > _OUT_OF_REACH and abs(u[-1]) <= 1:
+            sigma, epsilon = r[_last(np.abs(u) > 1, default=0)], 1.0
+        return Shape(float(sigma), float(epsilon), self.core, 0.0, self.start, walled=False)
 
     def _shape(
         self, low: float, high: float, fallback: float, wide: bool = False
@@ -189,12 +212,19 @@ class Curve:
 class Table(Curve):
     """Points joined by a cubic spline in r."""
 
-    def __init__(self, name: str, table: Any) -> None:
+    def __init__(self, name: str, table: Any, core: float = 0.0) -> None:
         from scipy.interpolate import CubicSpline
 
-        self._r, self._u = _usable_points(name, table)
+        r, u = _finite_points(name, table, core)
+        self._r, self._u = _usable_points(name, r, u)
+        self.ends_in_zeros = self._r[-1] < r[-1]
         self.start, self.end = float(self._r[0]), float(self._r[-1])
-        super().__init__(name, CubicSpline(self._r, self._u))
+        if core and self.start - core > 1.001 * (self._r[1] - self._r[0]):
+            raise ValueError(
+                f"{name} has no values between core = {core:g} and r = {self.start:g}: "
+                "extend the table inward, or widen the core"
+            )
+        super().__init__(name, CubicSpline(self._r, self._u), core)
 
     def integral_beyond(self, rc: float) -> float:
         """Past its end, the table goes on as the power law through its last two points."""
@@ -212,7 +242,7 @@ class Table(Curve):
         return 0.0
 
 
-def _usable_points(name: str, table: Any) -> tuple[np.ndarray, np.ndarray]:
+def _finite_points(name: str, table: Any, core: float) -> tuple[np.ndarray, np.ndarray]:
     try:
         points = np.array(table, dtype=float)
     except (TypeError, ValueError):
@@ -222,12 +252,20 @@ def _usable_points(name: str, table: Any) -> tuple[np.ndarray, np.ndarray]:
     r, u = points if len(points) == 2 else points.T
     if not (np.isfinite(r).all() and (r >= 0).all() and (np.diff(r) > 0).all()):
         raise ValueError(f"the distances in {name} must be finite, not negative, and increasing")
-    undefined_core = np.logical_and.accumulate((u == math.inf) | (r == 0) & np.isnan(u))
-    r, u = r[~undefined_core], u[~undefined_core]
+    undefined_core = np.logical_and.accumulate((u == math.inf) | (r == 0) & ~np.isfinite(u))
+    kept = ~undefined_core & (r >= core * (1 - 1e-12))
+    r, u = r[kept], u[kept]
     if not np.isfinite(u).all():
         raise ValueError(f"{name} is NaN or infinite at r = {r[~np.isfinite(u)][0]:.6g}")
     if len(r) < 4:
         raise ValueError(f"{name} needs at least four points with finite energies")
+    return r, u
+
+
+def _usable_points(name: str, r: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    r, u = without_padded_end(r, u)
+    padding = padded_core(name, r, u)
+    r, u = r[padding:], u[padding:]
     # A spline's ringing fades 3.7-fold a point: a core that falls faster would swamp the well.
     high = 1e3 * max(-u.min(), np.median(np.abs(u)))
     skipped = np.logical_and.accumulate((u[:-4] > 3 * u[1:-3]) & (u[1:-3] > high)).sum()

@@ -1,12 +1,14 @@
 """The properties that ASE asks of a calculator."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from ase import Atoms
 
 from .._core.neighbors.forces import PairForces
+from .._core.terms.pair import OVERLAP_ENERGY
 from .._system.geometry import (
     check_not_coincident,
     check_positions,
@@ -14,9 +16,16 @@ from .._system.geometry import (
     counted_positions,
 )
 from .._system.model import Model
+from ._field_values import field_energies, field_forces
 
 _SKIN = 0.12  # of the cutoff
 _DIAGONAL = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
+
+
+def results_without_atoms(atoms: Atoms) -> dict[str, Any]:
+    results = {"energy": 0.0, "free_energy": 0.0, "energies": np.zeros(0)}
+    stresses = {"stress": np.zeros(6), "stresses": np.zeros((0, 6))} if atoms.cell.rank == 3 else {}
+    return results | {"forces": np.zeros((0, 3))} | stresses
 
 
 class Evaluator:
@@ -26,10 +35,10 @@ class Evaluator:
         self._model = model
         self._sigma = float(model.sigma.min())
         self._volume = atoms.cell.volume if atoms.cell.rank == 3 else 0.0
-        types = model.types_of(atoms)
+        self._types = types = model.types_of(atoms)
         counts = np.bincount(types, minlength=len(model.species))
         skin = min(_SKIN * model.cutoff, self._sigma)
-        self._field = PairForces(model.pair, types, completed_cell(atoms), atoms.pbc, skin)
+        self._pairs = PairForces(model.pair, types, completed_cell(atoms), atoms.pbc, skin)
         self._tail_energies = self._tail_pressures = None
         if model.tail_energy.any() or model.tail_pressure.any():
             densities = counts / self._volume
@@ -37,24 +46,34 @@ class Evaluator:
             self._tail_pressures = (model.tail_pressure @ densities)[types] / self._volume
         self._tail_energy, self._tail_pressure = model.tail(counts, self._volume)
 
-    def __call__(self, atoms: Atoms, with_stresses: bool) -> dict[str, Any]:
+    def __call__(self, atoms: Atoms, asked: Sequence[str], eager: bool) -> dict[str, Any]:
+        """The forces of a field cost six more calls, so they wait to be asked unless `eager`."""
         model = self._model
         check_positions(atoms.positions, self._sigma)
         positions = counted_positions(atoms, model.dimensions)
-        energy, forces, energies, virial, virials = self._field.evaluate(positions, with_stresses)
-        if self._field.closest < 1e-4 * self._sigma:
-            check_not_coincident(atoms, model)
-        if not math.isfinite(energy + virial.sum()):
-            raise ValueError(
-                f"the energy overflows, with atoms {self._field.closest:.3g} apart: "
-                "check the units of the positions and of the potential"
-            )
+        energy, forces, energies, virial, virials = self._pairs.evaluate(
+            positions, "stresses" in asked
+        )
+        if model.hard_core is not None and energy > OVERLAP_ENERGY / 4:
+            energy = energies[energies > OVERLAP_ENERGY / 4] = math.inf
+        else:
+            self._check_finite(atoms, energy + virial.sum())
+        has_forces = model.field is None
+        if model.field is not None:
+            shares = field_energies(model, atoms, positions, self._types)
+            energy += float(shares.sum())
+            energies += shares
+            if "forces" in asked or (eager and np.isfinite(shares).all()):
+                forces += field_forces(model, atoms, positions, self._types, shares)
+                has_forces = True
         if model.trap_stiffness:
             energy += self._add_trap(positions, forces, energies)
         if self._tail_energies is not None:
             energy += self._tail_energy
             energies += self._tail_energies
-        results = {"energy": energy, "free_energy": energy, "energies": energies, "forces": forces}
+        results = {"energy": energy, "free_energy": energy, "energies": energies}
+        if has_forces:
+            results["forces"] = forces
         if self._volume:
             results["stress"] = -virial / self._volume - self._tail_pressure * _DIAGONAL
             if virials is not None:
@@ -62,6 +81,15 @@ class Evaluator:
                 if self._tail_pressures is not None:
                     results["stresses"] -= np.outer(self._tail_pressures, _DIAGONAL)
         return results
+
+    def _check_finite(self, atoms: Atoms, total: float) -> None:
+        if self._pairs.closest < 1e-4 * self._sigma:
+            check_not_coincident(atoms, self._model)
+        if not math.isfinite(total):
+            raise ValueError(
+                f"the energy overflows, with atoms {self._pairs.closest:.3g} apart: "
+                "check the units of the positions and of the potential"
+            )
 
     def _add_trap(self, positions: np.ndarray, forces: np.ndarray, energies: np.ndarray) -> float:
         model = self._model

@@ -17,6 +17,7 @@ from ._truncation import (
     checked_cutoff,
     checked_length,
     checked_truncation,
+    cutoff_jumps,
     cutoff_matrix,
 )
 
@@ -25,11 +26,30 @@ MINIMUM = 2 ** (1 / 6)
 
 @storable
 class LennardJones(Potential):
-    """u = 4ε [(σ/r)¹² − (σ/r)⁶] below `rc`, which is 3σ unless given, or "half-box".
+    """The Lennard-Jones potential, u = 4ε [(σ/r)¹² − (σ/r)⁶].
 
-    `truncation` is "shift", "cut", "tail" or "force-shift". `smooth` instead switches u off
-    between `ro` (0.66 rc) and `rc`, as ASE does. `epsilon`, `sigma`, `rc` and `ro` may be dicts,
-    keyed by symbol (mixed by the Lorentz–Berthelot rules) or by a pair of symbols.
+    Each parameter of u, and `rc`, may be a dict keyed by symbol or by a pair of symbols. An unlike
+    pair that is not listed gets the geometric mean of `epsilon`, and the arithmetic mean of the
+    others. These are the Lorentz–Berthelot rules.
+
+    Parameters
+    ----------
+    epsilon : float or dict
+        The depth of the well, an energy. Zero gives an ideal gas.
+    sigma : float or dict
+        The distance at which u crosses zero, a length.
+    rc : float, dict or "half-box", optional
+        The cutoff, a length, which is 3σ by default. "half-box" is half the shortest distance
+        between opposite periodic faces, and follows the cell.
+    truncation : {"shift", "cut", "tail", "force-shift"}
+        How u ends at `rc`: shifted to zero there, cut as it is, cut with corrections to the energy
+        and pressure for the rest, or shifted so that the force is zero there too.
+    smooth : bool
+        Switch u off between `ro` and `rc`, as ASE does, in place of a truncation.
+    ro : float or dict, optional
+        The distance at which the switch begins, which is 0.66 `rc` by default.
+    confinement : HarmonicTrap, optional
+        A trap that holds a system without periodic axes together.
     """
 
     def __init__(
@@ -75,7 +95,8 @@ class LennardJones(Potential):
         if settings["truncation"] == "tail":
             check_tail_has_volume(atoms)
         if not settings["smooth"]:
-            return _lj_model(species, epsilon, sigma, rc, settings["truncation"])
+            chosen = settings["rc"] is not None
+            return _lj_model(species, epsilon, sigma, rc, settings["truncation"], chosen_rc=chosen)
         ro = settings["ro"]
         ro = 0.66 * rc if ro is None else matrix("ro", ro, species, arithmetic)
         if (ro >= rc).any():
@@ -85,7 +106,19 @@ class LennardJones(Potential):
 
 @storable
 class WCA(Potential):
-    """Weeks, Chandler and Andersen's potential: Lennard-Jones, cut at its minimum and shifted."""
+    """Weeks, Chandler and Andersen's potential: the repulsive part of Lennard-Jones.
+
+    u = 4ε [(σ/r)¹² − (σ/r)⁶] + ε up to its minimum at 2^(1/6) σ, and zero beyond.
+
+    Parameters
+    ----------
+    epsilon : float or dict
+        The value of u at σ, an energy.
+    sigma : float or dict
+        The diameter, a length. Dicts are keyed and mixed as for `LennardJones`.
+    confinement : HarmonicTrap, optional
+        A trap that holds a system without periodic axes together.
+    """
 
     def __init__(
         self,
@@ -132,6 +165,7 @@ def _lj_model(
     rc: np.ndarray,
     truncation: str,
     ro: np.ndarray | float = 0.0,
+    chosen_rc: bool = False,
 ) -> Model:
     a, b = 4 * epsilon * sigma**12, 4 * epsilon * sigma**6
     repulsion, attraction = 4 * epsilon * (sigma / rc) ** 12, 4 * epsilon * (sigma / rc) ** 6
@@ -146,6 +180,7 @@ def _lj_model(
         pair = PairFunction("lj", rc, a=a, b=b, shift=shift)
     tail = 2 * math.pi * rc**3 * (truncation == "tail")
     core_radius = np.minimum(MINIMUM * sigma, rc)
+    at_cutoff = repulsion - attraction
     return Model(
         pair=pair,
         species=species,
@@ -156,4 +191,5 @@ def _lj_model(
         core_slope=-epsilon / core_radius,
         tail_energy=tail * (repulsion / 9 - attraction / 3),
         tail_pressure=tail * (4 * repulsion / 9 - 2 * attraction / 3),
+        cutoff_jumps=cutoff_jumps(pair, at_cutoff, epsilon, truncation) if chosen_rc else (),
     )

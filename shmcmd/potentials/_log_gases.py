@@ -15,12 +15,20 @@ from ._state import storable
 
 @storable
 class Dyson(Potential):
-    """Dyson's log-gas, U = (N − 1)/2 Σ x² − Σ_{i<j} ln |x_i − x_j|.
+    """Dyson's log-gas, U = (N − 1)/2 Σ x² − Σ ln ∣xᵢ − xⱼ∣, in reduced units.
 
-    Where x is periodic the particles are on a ring: there is no trap, and distances are chords.
-    `core` is where the published moves split the logarithm (5/N on the line); U does not depend
-    on it.
+    The second sum is over all pairs. Only x counts, and only x moves. Where x is periodic the
+    particles are on a ring: there is no trap, and distances are chords. `dyson_gas` makes the
+    atoms for both.
+
+    Parameters
+    ----------
+    core : float, optional
+        The distance at which the published moves split the logarithm. It is no hard core, and U
+        does not depend on it. By default it is 5/N on the line, and as many spacings on the ring.
     """
+
+    _scales_with_n = True
 
     def __init__(self, core: float | None = None) -> None:
         super().__init__({"core": core})
@@ -56,7 +64,17 @@ class Dyson(Potential):
 
 @storable
 class SmoothInteraction(Potential):
-    """U = α/2 Σ x² − 1/(2(N − 1)) Σ_{i<j} ln(1 + (x_i − x_j)²), for particles along x."""
+    """A soft repulsion in a trap, U = α/2 Σ x² − Σ ln(1 + (xᵢ − xⱼ)²) / (2(N − 1)).
+
+    The second sum is over all pairs, and units are reduced. Only x counts, and only x moves.
+
+    Parameters
+    ----------
+    alpha : float
+        The stiffness of the trap.
+    """
+
+    _scales_with_n = True
 
     def __init__(self, alpha: float = 1.0) -> None:
         super().__init__({"alpha": alpha})

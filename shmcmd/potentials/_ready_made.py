@@ -19,6 +19,8 @@ class _Formula(Tabulated):
     _MIXING: ClassVar[dict[str, Callable[[float, float], float]]]
     """The formula's parameters, in order, and how those of unlike pairs follow from like ones."""
 
+    _default_rc_is_far = True
+
     def _formula(self, *values: float) -> tuple[Callable[[np.ndarray], np.ndarray], float]:
         """u(r) and its default cutoff."""
         raise NotImplementedError
@@ -44,7 +46,29 @@ class _Formula(Tabulated):
 
 @storable
 class Morse(_Formula):
-    """u = ε x (x − 2) with x = exp(ρ₀ (1 − r/r₀)), below `rc`, which is 3 r₀ unless given."""
+    """The Morse potential, u = ε x (x − 2) with x = exp(ρ₀ (1 − r/r₀)).
+
+    Each parameter of u, and `rc`, may be a dict keyed by symbol or by a pair of symbols. An unlike
+    pair that is not listed gets the geometric mean of `epsilon`, and the arithmetic mean of the
+    others.
+
+    Parameters
+    ----------
+    epsilon : float or dict
+        The depth of the well, an energy.
+    r0 : float or dict
+        The distance of the minimum, a length.
+    rho0 : float or dict
+        The stiffness, without a unit: r₀ times the α of the form exp(−α (r − r₀)).
+    rc : float, dict or "half-box", optional
+        The cutoff, a length, which is 3 r₀ by default. "half-box" is half the shortest distance
+        between opposite periodic faces, and follows the cell.
+    truncation : {"shift", "cut", "tail", "force-shift"}
+        How u ends at `rc`: shifted to zero there, cut as it is, cut with corrections to the energy
+        and pressure for the rest, or shifted so that the force is zero there too.
+    confinement : HarmonicTrap, optional
+        A trap that holds a system without periodic axes together.
+    """
 
     _MIXING: ClassVar = {"epsilon": geometric, "r0": arithmetic, "rho0": arithmetic}
 
@@ -72,7 +96,27 @@ class Morse(_Formula):
 
 @storable
 class Yukawa(_Formula):
-    """u = amplitude · exp(−κ r) / r below `rc`, which is 6/κ unless given."""
+    """The screened Coulomb repulsion, u = amplitude · exp(−κ r) / r.
+
+    Each parameter of u, and `rc`, may be a dict keyed by symbol or by a pair of symbols. An unlike
+    pair that is not listed gets the geometric mean of `amplitude`, and the arithmetic mean of the
+    others.
+
+    Parameters
+    ----------
+    amplitude : float or dict
+        The strength, an energy times a length. It is positive.
+    kappa : float or dict
+        The inverse of the screening length.
+    rc : float, dict or "half-box", optional
+        The cutoff, a length, which is 6/κ by default. "half-box" is half the shortest distance
+        between opposite periodic faces, and follows the cell.
+    truncation : {"shift", "cut", "tail", "force-shift"}
+        How u ends at `rc`: shifted to zero there, cut as it is, cut with corrections to the energy
+        and pressure for the rest, or shifted so that the force is zero there too.
+    confinement : HarmonicTrap, optional
+        A trap that holds a system without periodic axes together.
+    """
 
     _MIXING: ClassVar = {"amplitude": geometric, "kappa": arithmetic}
 
@@ -94,7 +138,29 @@ class Yukawa(_Formula):
 
 @storable
 class Mie(_Formula):
-    """u = C ε [(σ/r)ⁿ − (σ/r)ᵐ] with a well of depth ε, below `rc`, which is 3σ unless given."""
+    """The Mie potential, u = C ε [(σ/r)ⁿ − (σ/r)ᵐ], with C such that the well is ε deep.
+
+    Each parameter of u, and `rc`, may be a dict keyed by symbol or by a pair of symbols. An unlike
+    pair that is not listed gets the geometric mean of `epsilon`, and the arithmetic mean of the
+    others.
+
+    Parameters
+    ----------
+    epsilon : float or dict
+        The depth of the well, an energy.
+    sigma : float or dict
+        The distance at which u crosses zero, a length.
+    n, m : float or dict
+        The exponents of the repulsion and of the attraction. `n` must exceed `m`.
+    rc : float, dict or "half-box", optional
+        The cutoff, a length, which is 3σ by default. "half-box" is half the shortest distance
+        between opposite periodic faces, and follows the cell.
+    truncation : {"shift", "cut", "tail", "force-shift"}
+        How u ends at `rc`: shifted to zero there, cut as it is, cut with corrections to the energy
+        and pressure for the rest, or shifted so that the force is zero there too.
+    confinement : HarmonicTrap, optional
+        A trap that holds a system without periodic axes together.
+    """
 
     _MIXING: ClassVar = {
         "epsilon": geometric,

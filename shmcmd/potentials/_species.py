@@ -50,6 +50,11 @@ def by_pair(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
     return checked
 
 
+def values_of(values: Any) -> list[Any]:
+    """All entries of a result of `by_pair`."""
+    return list(values.values()) if isinstance(values, dict) else [values]
+
+
 def for_pair(
     name: str, values: Any, pair: Pair, mix: Callable[[float, float], float] | None = None
 ) -> Any:

@@ -10,10 +10,11 @@ import numpy as np
 
 from ._curves import Curve, Shape
 from ._state import storable
+from ._truncation import check_beyond_core
 
 _OCTAVE_BITS = range(6, 13)
-_NODES = np.array([0.0, 0.25, 0.75, 1.0])
-_FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True)).T
+NODES = np.array([0.0, 0.25, 0.75, 1.0])
+_FROM_NODES = np.linalg.inv(np.vander(NODES, increasing=True)).T
 _PROBES = np.array([0.105, 0.37, 0.5, 0.63, 0.895])  # the error peaks at three of these
 _JUMP = 1e-3  # an error that no number of knots brings below this marks a discontinuity
 _WALL = 1e6
@@ -39,7 +40,7 @@ def moved(rows: np.ndarray, t: np.ndarray) -> np.ndarray:
 
 def cubics(function: Callable, left: np.ndarray, width: np.ndarray) -> np.ndarray:
     """Each meets a function of r² at four points, so it needs no slopes and cannot ring."""
-    values = function(left[:, None] + width[:, None] * _NODES)
+    values = function(left[:, None] + width[:, None] * NODES)
     rows = (values - values[:, :1]) @ _FROM_NODES / width[:, None] ** np.arange(4)
     rows[:, 0] = values[:, 0]
     return rows
@@ -61,6 +62,8 @@ class Spline:
     epsilon: float
     core_radius: float
     core_slope: float
+    core: float | None = None
+    """The hard core, if any, inside which the rows mean nothing."""
 
     def __post_init__(self) -> None:
         usable = self.octave_bits in _OCTAVE_BITS and np.isfinite(self.rows).all()
@@ -105,6 +108,12 @@ class Spline:
 
 def fit(curve: Curve, rc: float, tolerance: float, with_tail: bool) -> Spline:
     """The coarsest spline within tolerance · (|u| + epsilon) of u. `rc` may be infinite."""
+    check_beyond_core(np.array(rc), np.array(curve.core))
+    if curve.end < rc < math.inf and curve.ends_in_zeros:
+        raise ValueError(
+            f"rc = {rc:g} is outside {curve.name}, which jumps to a padding of zeros at "
+            f"r = {curve.end:.12g}: give that as rc, or less, or leave rc out"
+        )
     if not curve.start < rc or curve.end < rc < math.inf:
         raise ValueError(
             f"rc = {rc:g} is outside {curve.name}, which runs from {curve.start:g} to {curve.end:g}"
@@ -152,6 +161,7 @@ def fit(curve: Curve, rc: float, tolerance: float, with_tail: bool) -> Spline:
         epsilon=shape.epsilon,
         core_radius=shape.core_radius,
         core_slope=shape.core_slope,
+        core=curve.core or None,
     )
 
 
@@ -184,8 +194,10 @@ def _report_rough_tail(curve: Curve, shape: Shape, rc: float) -> None:
 def _report_miss(name: str, error: float, tolerance: float, r: float) -> None:
     if error > max(_JUMP, tolerance):
         raise ValueError(
-            f"{name} jumps near r = {r:.5g}, and a spline cannot follow it: "
-            "smooth the step, or put rc there"
+            f"{name} jumps near r = {r:.5g}, and a spline cannot follow it. For a hard core, "
+            "give its diameter as core=, or use HardSphere. For a finite step, use SquareWell, or "
+            "add up potentials that each end at a step, as PairPotential(u, rc, 'cut', core=...) "
+            "does. Or smooth the step"
         )
     if error > tolerance:
         warnings.warn(

@@ -11,9 +11,19 @@ from ._state import storable
 @storable
 @dataclass(frozen=True)
 class HarmonicTrap:
-    """V = stiffness/2 · max(0, |x − center| − radius)² for each atom.
+    """A trap that holds a cluster together. Give it to a potential as `confinement`.
 
-    With a positive `radius` it is a sphere with harmonic walls, and free inside.
+    An atom at the distance d from the centre has the energy stiffness/2 · max(0, d − radius)². The
+    trap adds nothing to the stress, and is refused in a periodic cell.
+
+    Parameters
+    ----------
+    stiffness : float
+        The spring constant, an energy per length squared.
+    center : three floats
+        The position of the centre.
+    radius : float
+        A length. If it is positive, the trap is a sphere with harmonic walls that is free inside.
     """
 
     stiffness: float

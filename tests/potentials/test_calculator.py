@@ -198,7 +198,7 @@ def test_dynamics_conserves_energy_and_reuses_its_list():
         fresh = LennardJones(truncation="force-shift").get_forces(atoms)
         assert_close(atoms.get_forces(), fresh, 1e-12)
     assert abs(atoms.get_total_energy() - start) / 256 < 2e-3
-    assert 3 < atoms.calc._evaluator._field.builds < 30
+    assert 3 < atoms.calc._evaluator._pairs.builds < 30
 
 
 def test_results_are_never_stale():
@@ -351,7 +351,6 @@ def test_a_signal_stops_a_long_sum():
         (lambda: LennardJones(truncation="tail"), random_system(0, pbc=(1, 1, 0)), "all three"),
         (lambda: LennardJones(rc="half-box"), Atoms("Ar"), "periodic cell"),
         (lambda: HarmonicTrap(1, radius=-1), None, "negative"),
-        (LennardJones, Atoms(), "no atoms"),
         (LennardJones, Atoms("Ar", [[0, np.nan, 0]]), "atom 0"),
         (LennardJones, Atoms("Ar", cell=[1, np.nan, 1]), "finite cell"),
         (LennardJones, Atoms("Ar", cell=[[1, 0, 0], [0, 1, 0], [1, 1, 0]], pbc=True), "singular"),

@@ -25,7 +25,7 @@ from shmcmd.potentials import (
     Yukawa,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*not the strain derivative")
 GRID = np.linspace(0.7, 12.0, 5000)
 
 

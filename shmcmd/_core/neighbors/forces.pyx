@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, fabs, isinf, rint, sqrt
 from libc.string cimport memcpy, memset
 
 from ..isa cimport chosen_isa
-from ..terms.pair cimport FORM_LOG, FORM_TABLE, VECTOR_PADDING, Pair, pair_value
+from ..terms.pair cimport VECTOR_PADDING, Pair, pair_value
 
 import numpy as np
 
@@ -62,9 +62,6 @@ cdef class PairForces:
         self._cell, self._pbc = np.array(cell, dtype=float), np.array(pbc, dtype=bool)
         self._cutoff = pair.cutoffs.max()
         self._largest_coordinate = min(RESOLVABLE * self._cutoff, LARGEST_LENGTH)
-        self._singular = not (
-            pair.pair.form == FORM_TABLE or pair.pair.form == FORM_LOG and pair.pair.b[0] > 0
-        )
         self._anchors = np.empty((len(self._types), 3))
 
     cpdef reset(self):
@@ -129,7 +126,7 @@ cdef class PairForces:
                 forces[3 * atom + axis] += loads[p, axis]
         self._virial = total.virial
         self.closest = sqrt(total.closest2)
-        return INFINITY if self._singular and self.closest < 1e-120 else total.energy
+        return INFINITY if self._function.singular and self.closest < 1e-120 else total.energy
 
     cdef bint _list_holds(self, const double* positions) noexcept:
         cdef const double[:, ::1] anchors = self._anchors

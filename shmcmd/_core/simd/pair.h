@@ -10,11 +10,18 @@ enum {
     FORM_TABLE,     /* cubics in r^2, from row a of the table */
     FORM_LOG,       /* -a ln(r^2 + b) */
     FORM_LOG_CHORD, /* -a ln(sin(b r) / b) */
+    /* These have a hard core: where r^2 < c, u is OVERLAP_ENERGY and w is zero. Outside it: */
+    FORM_STEP,       /* the constant a */
+    FORM_TABLE_CORE, /* as FORM_TABLE */
+    FORM_SUM,        /* the sum of the parts, each up to its own cutoff */
 };
+
+/* Finite, so that sums and differences of overlaps make no NaN. */
+#define OVERLAP_ENERGY 1e100
 
 /* Each parameter is an array indexed by the pair's `kind`, species i * n_species + species j,
  * with VECTOR_PADDING spare elements. */
-typedef struct {
+typedef struct Pair {
     int form, n_species;
     const double *a, *b, *c, *shift, *cutoff2;
     /* Row k of a kind is a cubic in r^2 - knot k. A knot is a double whose low `table_shift` bits
@@ -23,6 +30,9 @@ typedef struct {
     const double *table;
     double table_first, table_last;
     int table_shift;
+    /* Of FORM_SUM. They have the same species, and none of them is a sum. */
+    int n_parts;
+    const struct Pair *parts;
 } Pair;
 
 /* The formulas serve single pairs too, as vectors of one lane. */
@@ -37,6 +47,7 @@ INLINE void vd_store(double *out, vd a) { *out = a; }
 INLINE vu vd_bits(vd a) { return (union { vd real; vu bits; }){.real = a}.bits; }
 INLINE vd vd_from_bits(vu a) { return (union { vd real; vu bits; }){.bits = a}.real; }
 INLINE md vd_less(vd a, vd b) { return a < b; }
+INLINE vd vd_select(md m, vd a, vd b) { return m ? a : b; }
 INLINE vd vd_keep(md m, vd a) { return m ? a : 0; }
 INLINE vd vd_min(vd a, vd b) { return a < b ? a : b; }
 INLINE vd vd_max(vd a, vd b) { return a > b ? a : b; }

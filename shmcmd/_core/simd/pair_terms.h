@@ -1,7 +1,7 @@
 /* The formula of every pair potential, on vectors. Included once per instruction set. */
 
 typedef struct {
-    vd a, b, c, shift, cutoff2;
+    vd a, b, c, shift, cutoff2, kind;
 } ISA(Parameters);
 
 INLINE vd ISA(of_kind)(const Pair *pair, const double *values, int mixed, vd kind) {
@@ -12,11 +12,17 @@ INLINE ISA(Parameters) ISA(parameters)(const Pair *pair, int mixed, vd kind) {
     return (ISA(Parameters)){
         ISA(of_kind)(pair, pair->a, mixed, kind), ISA(of_kind)(pair, pair->b, mixed, kind),
         ISA(of_kind)(pair, pair->c, mixed, kind), ISA(of_kind)(pair, pair->shift, mixed, kind),
-        ISA(of_kind)(pair, pair->cutoff2, mixed, kind)};
+        ISA(of_kind)(pair, pair->cutoff2, mixed, kind), kind};
 }
 
-/* u and w = -r du/dr. Lanes beyond the cutoff get no meaningful value: the caller masks them. */
-INLINE void ISA(pair_terms)(const Pair *pair, int form, ISA(Parameters) p, vd r2, vd *u, vd *w) {
+INLINE void ISA(apply_core)(vd core2, vd r2, vd *u, vd *w) {
+    md overlap = vd_less(r2, core2);
+    *u = vd_select(overlap, vd_set(OVERLAP_ENERGY), *u);
+    *w = vd_select(overlap, vd_set(0), *w);
+}
+
+/* As pair_terms, for every form but FORM_SUM. */
+INLINE void ISA(part_terms)(const Pair *pair, int form, ISA(Parameters) p, vd r2, vd *u, vd *w) {
     if (form <= FORM_LJ_SMOOTH) {
         vd inverse = vd_inverse(r2), inverse6 = inverse * inverse * inverse;
         vd bare = (p.a * inverse6 - p.b) * inverse6;
@@ -33,7 +39,7 @@ INLINE void ISA(pair_terms)(const Pair *pair, int form, ISA(Parameters) p, vd r2
             *u = bare * factor;
             *w = *w * factor + bare * r2 * per_r2 * 12.0 * t * (1.0 - t);
         }
-    } else if (form == FORM_TABLE) {
+    } else if (form == FORM_TABLE || form == FORM_TABLE_CORE) {
         vd first = vd_set(pair->table_first), c[4];
         vu knot = vd_bits(vd_min(vd_max(r2, first), vd_set(pair->table_last))) >> pair->table_shift;
         vu first_row = vd_bits(p.a + 0x1p52) & 0xFFFFFFFFull;
@@ -42,9 +48,13 @@ INLINE void ISA(pair_terms)(const Pair *pair, int form, ISA(Parameters) p, vd r2
         vd top = c[3] * t, quadratic = top + c[2], linear = quadratic * t + c[1];
         *u = linear * t + c[0];
         *w = -2.0 * r2 * ((top + quadratic) * t + linear);
+        if (form == FORM_TABLE_CORE) ISA(apply_core)(p.c, r2, u, w);
     } else if (form == FORM_LOG) {
         *u = -p.a * vd_log(r2 + p.b);
         *w = 2.0 * p.a * r2 * vd_inverse(r2 + p.b);
+    } else if (form == FORM_STEP) {
+        *u = p.a, *w = vd_set(0);
+        ISA(apply_core)(p.c, r2, u, w);
     } else {
         /* The angle is at most pi / 2, where these Taylor series reach full precision. */
         vd angle2 = p.b * p.b * r2, sinc = vd_set(1), cosine = vd_set(1);
@@ -55,6 +65,32 @@ INLINE void ISA(pair_terms)(const Pair *pair, int form, ISA(Parameters) p, vd r2
         }
         *u = -0.5 * p.a * vd_log(r2 * sinc * sinc);
         *w = p.a * cosine * vd_inverse(sinc);
+    }
+}
+
+/* Not inlined, so that the loops hold one copy of the formulas and not two. */
+static __attribute__((noinline, unused)) void
+ISA(add_parts)(const Pair *parts, int n_parts, vd kind, vd r2, vd sums[2]) {
+    vd u_sum = vd_set(0), w_sum = vd_set(0), u, w;
+    for (const Pair *part = parts; part < parts + n_parts; part++) {
+        ISA(Parameters) p = ISA(parameters)(part, part->n_species > 1, kind);
+        md inside = vd_less(r2, p.cutoff2);
+        ISA(part_terms)(part, part->form, p, r2, &u, &w);
+        u_sum += vd_keep(inside, u), w_sum += vd_keep(inside, w);
+    }
+    sums[0] = u_sum, sums[1] = w_sum;
+}
+
+/* u and w = -r du/dr. Lanes beyond the cutoff get no meaningful value: the caller masks them. */
+INLINE void ISA(pair_terms)(const Pair *pair, int form, ISA(Parameters) p, vd r2, vd *u, vd *w) {
+    if (__builtin_expect(form == FORM_SUM, 0)) {
+        /* The call sees no address of the caller's, whose variables can so stay in registers. */
+        vd sums[2];
+        ISA(add_parts)(pair->parts, pair->n_parts, p.kind, r2, sums);
+        *u = sums[0], *w = sums[1];
+        ISA(apply_core)(p.c, r2, u, w);
+    } else {
+        ISA(part_terms)(pair, form, p, r2, u, w);
     }
 }
 
