@@ -1,8 +1,8 @@
 """Splitting Monte Carlo for targets in R^d, such as Bayesian posteriors. See docs/bayes.md."""
 
+from ._bias import deposit_sand, sand_from_marginals
 from ._compiled import DoubleWell, GaussianMixture
 from ._moves import HMC, RBSHMC, SHMC, SplitMC
-from ._placing import deposit_sand, sand_from_marginals
 from ._samples import Samples
 from ._sampling import integrate, sample
 from ._sand import Sand

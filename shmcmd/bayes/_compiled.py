@@ -9,9 +9,19 @@ from ._targets import Splitting, Target
 
 
 class DoubleWell(Target):
-    """U = height · ((x / width)² − 1)² in one dimension.
+    """A compiled `Target` in one dimension: U = height · ((x / width)² − 1)².
 
-    Between the wells U₁ is `barrier_fraction` · U, the paper's λ; outside them it is U.
+    Parameters
+    ----------
+    height : float, default 20
+        The energy of the barrier at x = 0, above the wells.
+    width : float, default 1
+        The distance from the barrier to each well.
+    barrier_fraction : float, default 0.05
+        From 0 to 1; the λ of Li, Liu and Peng. Between the wells U₁ is this fraction of U, and U₂
+        is the rest. Outside them U₁ is U.
+    beta : float, default 1
+        The inverse temperature β = 1/kT, in inverse energy.
     """
 
     _dimension = 1
@@ -31,7 +41,7 @@ class DoubleWell(Target):
             raise ValueError(f"barrier_fraction must be from 0 to 1, not {barrier_fraction}")
         self._beta = positive("beta", beta)
 
-    def _bare(self) -> Splitting:
+    def _without_sand(self) -> Splitting:
         lowered = self._fraction * self._height
         return Splitting(
             Quartic(lowered, self._height, self._width),
@@ -41,9 +51,19 @@ class DoubleWell(Target):
 
 
 class GaussianMixture(Target):
-    """The posterior of (θ₁, θ₂) for data from ½ N(θ₁, variance) + ½ N(θ₁ + θ₂, variance).
+    """A compiled `Target`: the posterior of the means of a mixture of two normal densities.
 
-    The priors are normal about zero. U is minus the log of the posterior, up to a constant.
+    The data are taken to come from ½ N(θ₁, variance) + ½ N(θ₁ + θ₂, variance), and a point is
+    (θ₁, θ₂). U = U₁ is minus the log of the posterior, up to a constant, and β = 1.
+
+    Parameters
+    ----------
+    data : array_like, shape (n,)
+        The observations, in the units of θ.
+    variance : float, default 0.5
+        The known variance of each component.
+    prior_variances : float or pair of floats, default (10, 1)
+        The variances of the normal priors of θ₁ and θ₂, whose means are zero.
     """
 
     _dimension = 2
@@ -59,7 +79,7 @@ class GaussianMixture(Target):
             "prior_variances", scales("prior_variances", prior_variances), 2
         )
 
-    def _bare(self) -> Splitting:
+    def _without_sand(self) -> Splitting:
         return Splitting(
             Quadratic(self._prior_variances), MixtureLikelihood(self._data, self._variance), Term()
         )

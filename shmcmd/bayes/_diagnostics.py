@@ -6,12 +6,12 @@ import numpy as np
 
 from .._common.statistics import Estimate, autocovariance, correlation_time, standardise
 
-FEWEST_DRAWS = 4
+MIN_DRAWS = 4
 
 
 def rhat(chains: np.ndarray) -> float:
     """The rank-normalised, folded split R-hat of Vehtari et al. (2021); inf if it has no value."""
-    if chains.shape[1] < FEWEST_DRAWS or chains.min() == chains.max():
+    if chains.shape[1] < MIN_DRAWS or chains.min() == chains.max():
         return math.inf
     halves = _halves(chains)
     folded = np.abs(halves - np.median(halves))
@@ -22,7 +22,7 @@ def pooled_estimate(chains: np.ndarray) -> Estimate:
     """The mean over all chains. Chains that disagree widen its error."""
     series, total = chains.flatten(), chains.size
     mean, spread, standard = standardise(chains)
-    if chains.shape[1] < FEWEST_DRAWS:
+    if chains.shape[1] < MIN_DRAWS:
         return Estimate(mean, math.inf, 1.0, series)
     if spread == 0:
         return Estimate(mean, 0.0, float(total), series)

@@ -38,12 +38,12 @@ class Dynamics:
         return True
 
     def _forces(self, target: Target) -> tuple[Term, Term, int]:
-        """The potential taken whole, the one taken in batches, and the size of a batch."""
-        return target._bare().total, Term(), 0
+        """The potential evaluated in full, the one estimated from batches, and their size."""
+        return target._without_sand().total, Term(), 0
 
     @property
     def _conserves_energy(self) -> bool:
-        """Whether a sound path keeps its energy, so that a large change marks a blow-up."""
+        """Whether a stable path keeps its energy, so that a large change marks a divergence."""
         return True
 
     def _integrator(self, target: Target, dimension: int) -> Leapfrog:
@@ -51,43 +51,57 @@ class Dynamics:
         return Leapfrog(*self._forces(target), self.dt, self.steps, self.jitter, mass, target.beta)
 
     def _transition(self, target: Target, dimension: int, rng: np.random.Generator) -> Transition:
-        integrator = self._integrator(target, dimension)
-        if self.exact:
-            return Transition(
-                integrator,
-                tested=target._bare().total,
-                untested=Term(),
-                beta=target.beta,
-                full_test=True,
-                conserves_energy=False,
-            )
         splitting = target._splitting()
         return Transition(
-            integrator,
-            tested=splitting.rest,
-            untested=splitting.u1,
+            self._integrator(target, dimension),
+            tested=target._without_sand().total if self.exact else splitting.u2,
+            untested=Term() if self.exact else splitting.u1,
             beta=target.beta,
-            full_test=False,
-            conserves_energy=self._conserves_energy,
+            full_test=self.exact,
+            conserves_energy=self._conserves_energy and not self.exact,
         )
 
 
 @dataclass(frozen=True)
 class HMC(Dynamics):
-    """Hamiltonian Monte Carlo in the whole potential, ignoring the splitting and any sand. Exact.
+    """Hamiltonian Monte Carlo in the whole potential U. It is exact.
 
-    A move is `steps` leapfrog steps of length `dt`, from a momentum of variance `mass` / β.
-    `mass` is one number or one for each coordinate. Each move scales `dt` by a factor drawn
-    from 1 ± `jitter`, which keeps the path from matching a period of the motion.
+    It ignores the splitting and any sand.
+
+    Parameters
+    ----------
+    steps : int
+        The number of leapfrog steps in one move.
+    dt : float
+        The time step, in length · √(mass / energy). It is not tuned: keep dt / √(β mass) below
+        the narrowest standard deviation of the density.
+    mass : float or array_like, default 1
+        One mass, or one for each coordinate. Each move draws a momentum of variance mass / β.
+    jitter : float, default 0
+        At least 0 and below 1. Each move scales `dt` by a factor drawn uniformly from 1 ± jitter,
+        which keeps the path from matching a period of the motion.
     """
 
 
 @dataclass(frozen=True, kw_only=True)
 class SHMC(Dynamics):
-    """Splitting HMC: leapfrog in U₁, then a test of ΔU₂ alone, as published.
+    """Splitting Hamiltonian Monte Carlo: leapfrog steps in U₁, then an acceptance test.
 
-    That leaves the error of the integrator in the samples. `full_test=True` tests the whole ΔH
-    instead, and is exact. The other settings are those of `HMC`.
+    Parameters
+    ----------
+    steps : int
+        The number of leapfrog steps in one move.
+    dt : float
+        The time step, in length · √(mass / energy). It is not tuned: keep dt / √(β mass) below
+        the narrowest standard deviation of the density.
+    mass : float or array_like, default 1
+        One mass, or one for each coordinate. Each move draws a momentum of variance mass / β.
+    jitter : float, default 0
+        At least 0 and below 1. Each move scales `dt` by a factor drawn uniformly from 1 ± jitter,
+        which keeps the path from matching a period of the motion.
+    full_test : bool, default False
+        False tests the change in U₂ alone, as published, which leaves the error of the integrator
+        in the samples. True tests the change in U plus kinetic energy, and is exact.
     """
 
     full_test: bool = False
@@ -98,6 +112,7 @@ class SHMC(Dynamics):
 
     @property
     def exact(self) -> bool:
+        """Whether the move leaves the target exactly invariant, as it does with `full_test`."""
         return bool(self.full_test)
 
     def _forces(self, target: Target) -> tuple[Term, Term, int]:
@@ -106,10 +121,27 @@ class SHMC(Dynamics):
 
 @dataclass(frozen=True, kw_only=True)
 class RBSHMC(SHMC):
-    """`SHMC` in which each leapfrog step sees only `batch_size` of the data, drawn afresh.
+    """Random-batch `SHMC`: each leapfrog step takes its force from a new mini-batch of the data.
 
-    As published, the noise of the batches stays in the samples. `full_test=True` makes the move
-    exact, for one pass over all the data a move.
+    The target must have data, as a `Posterior` or a `GaussianMixture` does.
+
+    Parameters
+    ----------
+    steps : int
+        The number of leapfrog steps in one move.
+    dt : float
+        The time step, in length · √(mass / energy). It is not tuned: keep dt / √(β mass) below
+        the narrowest standard deviation of the density.
+    mass : float or array_like, default 1
+        One mass, or one for each coordinate. Each move draws a momentum of variance mass / β.
+    jitter : float, default 0
+        At least 0 and below 1. Each move scales `dt` by a factor drawn uniformly from 1 ± jitter,
+        which keeps the path from matching a period of the motion.
+    full_test : bool, default False
+        False tests the change in U₂ alone, as published, which leaves the noise of the batches and
+        the error of the integrator in the samples. True is exact, and reads all data once a move.
+    batch_size : int
+        The number of rows in a batch, drawn without replacement; at most the number of data.
     """
 
     batch_size: int
@@ -123,18 +155,22 @@ class RBSHMC(SHMC):
         return False
 
     def _forces(self, target: Target) -> tuple[Term, Term, int]:
-        whole, batched, _ = target._splitting()
+        unbatched, batched, _ = target._splitting()
         if batched.n_data == 0:
             raise ValueError("RBSHMC needs a target with data, such as a Posterior: use SHMC")
-        return whole, batched, count("batch_size", self.batch_size, maximum=batched.n_data)
+        return unbatched, batched, count("batch_size", self.batch_size, maximum=batched.n_data)
 
 
 @dataclass(frozen=True)
 class SplitMC:
-    """Any proposal, then a test of ΔU₂ (the paper's Algorithm 1).
+    """Your own proposal, then a test of the change in U₂ (Algorithm 1 of Li, Liu and Peng).
 
-    `propose(x, rng)` returns the next point. The move is exact provided that the proposal is in
-    detailed balance with exp(−β U₁), sand included; that cannot be checked here.
+    Parameters
+    ----------
+    propose : callable
+        ``propose(x, rng)`` returns the next point, shaped like x, and takes its random numbers
+        from the `numpy.random.Generator` rng. The move is exact provided that the proposal is in
+        detailed balance with exp(−β U₁), sand included. That cannot be checked here.
     """
 
     propose: Callable[[np.ndarray, np.random.Generator], ArrayLike]
@@ -144,6 +180,7 @@ class SplitMC:
 
     @property
     def exact(self) -> bool:
+        """True, on the condition that `propose` is in detailed balance with exp(−β U₁)."""
         return True
 
     def _transition(self, target: Target, dimension: int, rng: np.random.Generator) -> Transition:
@@ -153,7 +190,7 @@ class SplitMC:
         splitting = target._splitting()
         return Transition(
             UserProposal(propose),
-            tested=splitting.rest,
+            tested=splitting.u2,
             untested=splitting.u1,
             beta=target.beta,
             full_test=False,

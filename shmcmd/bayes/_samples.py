@@ -14,11 +14,21 @@ from ._diagnostics import pooled_estimate, rhat
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Samples:
-    """Draws shaped (chain, draw, dimension), as ArviZ takes them.
+    """The draws of several chains and their diagnostics, as `sample` returns them.
 
-    `acceptance` and `divergences` have one entry a chain and leave out the warm-up. A divergence
-    is a proposal rejected because it was not finite or its integration blew up. `exact` is False
-    if the move has a systematic error, which no error bar includes.
+    Attributes
+    ----------
+    draws : ndarray, shape (chain, draw, dimension)
+        The point after each move, without the warm-up. ArviZ takes this layout.
+    acceptance : ndarray, shape (chain,)
+        The fraction of moves accepted after the warm-up.
+    divergences : ndarray, shape (chain,)
+        The number of proposals after the warm-up that were rejected because they were not finite
+        or their energy error exceeded 1000 kT.
+    exact : bool
+        False if the move has a systematic error, which no error bar includes.
+    seed : int
+        The seed that repeats the run.
     """
 
     draws: np.ndarray
@@ -34,7 +44,7 @@ class Samples:
 
     @cached_property
     def ess(self) -> np.ndarray:
-        """For each coordinate, the effective size of all chains together for its mean."""
+        """For each coordinate, the effective sample size of its mean over all chains."""
         return np.array(
             [
                 pooled_estimate(chains).ess if chains.min() < chains.max() else 1.0
@@ -43,7 +53,20 @@ class Samples:
         )
 
     def estimate(self, observable: Callable[[np.ndarray], ArrayLike]) -> Estimate:
-        """The mean of `observable(draws)`, which is shaped (chain, draw), with its error."""
+        """The mean of a function of the draws over all chains, with its standard error.
+
+        Parameters
+        ----------
+        observable : callable
+            Takes all draws at once, shaped (chain, draw, dimension), and returns one number for
+            each, shaped (chain, draw). An example is ``lambda x: x[..., 0] ** 2``.
+
+        Returns
+        -------
+        Estimate
+            In the units of the observable. The error allows for autocorrelation and for chains
+            that disagree. Its `series` holds the chains end to end.
+        """
         result = function("observable", observable)(self.draws.copy())
         values = finite_array("the observable", result)
         shape = self.draws.shape[:2]

@@ -13,8 +13,12 @@ from ._moves import RBSHMC, Dynamics, SplitMC
 from ._samples import Samples
 from ._targets import Target
 
+# 16 GB of draws: more is taken for a slip.
 MAX_STORED_NUMBERS = 2_000_000_000
-LARGEST_RHAT = 1.05
+# Between the traditional 1.1 and the 1.01 of Vehtari et al. (2021), which short runs often fail.
+MAX_RHAT = 1.05
+# Relative. Loose enough for finite differences, and far below a wrong sign or a factor of two.
+GRADIENT_TOLERANCE = 0.02
 
 
 def sample(
@@ -27,10 +31,36 @@ def sample(
     chains: int | None = None,
     seed: int | None = None,
 ) -> Samples:
-    """Runs each chain for `warmup` moves, which are dropped, and then for `draws` moves.
+    """Draw from a target with several independent Markov chains, one after another.
 
-    `start` is one point for all chains (four by default), or one row for each. Nothing is tuned.
-    Warns with `ShortRunWarning` if the chains disagree or hold few independent draws.
+    Parameters
+    ----------
+    target : Target
+        The density to sample.
+    move : HMC, SHMC, RBSHMC or SplitMC
+        The move, whose settings are used as given. Nothing is tuned.
+    start : array_like, shape (dimension,) or (chains, dimension)
+        One starting point for all chains, or one for each. The energy must be finite there.
+    draws : int, default 1000
+        The number of moves of each chain that are kept.
+    warmup : int, default 100
+        The number of moves before those, which are dropped.
+    chains : int, optional
+        The number of chains. By default one for each row of `start`, or four for a single point.
+    seed : int, optional
+        The same seed gives the same result. By default a random one is taken.
+
+    Returns
+    -------
+    Samples
+        The draws and their diagnostics.
+
+    Warns
+    -----
+    ShortRunWarning
+        If a coordinate has an R-hat above 1.05 or an effective sample size below 50.
+    RuntimeWarning
+        If a gradient does not match its function near the start.
     """
     check_target(target)
     if not isinstance(move, Dynamics | SplitMC):
@@ -67,9 +97,30 @@ def integrate(
     *,
     seed: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The position and momentum after the leapfrog steps of one move, with no test.
+    """Run the leapfrog steps of one move, with no acceptance test.
 
-    Arrays shaped (..., dimension) give many paths, each with batches of its own.
+    Parameters
+    ----------
+    target : Target
+        Gives the forces: those of U for `HMC`, and otherwise those of U₁ and the sand.
+    move : HMC, SHMC or RBSHMC
+        Gives the number of steps, the time step, the mass and the size of a batch.
+    position : array_like, shape (..., dimension)
+        The start of one path or of many. Each path has its own batches and jitter.
+    momentum : array_like, shape (..., dimension)
+        The initial momenta, in mass · length / time, shaped like `position`.
+    seed : int, optional
+        The same seed gives the same result. By default a random one is taken.
+
+    Returns
+    -------
+    position, momentum : ndarray
+        New arrays with the ends of the paths.
+
+    Raises
+    ------
+    ValueError
+        If a path does not stay finite.
     """
     check_target(target)
     check_dynamics(move)
@@ -114,10 +165,10 @@ def check_starts(target: Target, move: Dynamics | SplitMC, starts: np.ndarray) -
         _check_gradient(potential, distinct[0], move.dt / np.sqrt(mass * target.beta))
 
 
-def _check_gradient(potential: Term, start: np.ndarray, stride: np.ndarray) -> None:
+def _check_gradient(potential: Term, start: np.ndarray, step: np.ndarray) -> None:
     """A wrong gradient changes the law of the published moves, and nothing else would show it."""
     # A fixed direction with no symmetry; stepping off the start avoids its being a mode.
-    direction = stride * np.cos(1 + np.arange(len(start)))
+    direction = step * np.cos(1 + np.arange(len(start)))
     x = start + direction
     for scale in (1.0, 1e-2, 1e-4):
         energies = potential.values(x + np.outer([-scale, 0, scale], direction))
@@ -125,7 +176,7 @@ def _check_gradient(potential: Term, start: np.ndarray, stride: np.ndarray) -> N
             return
         slopes, claimed = np.diff(energies) / scale, potential.gradient(x) @ direction
         rounding = 1e-15 * np.abs(energies).max() / scale
-        if abs(claimed - slopes.mean()) <= 0.02 * np.abs(slopes).max() + rounding:
+        if abs(claimed - slopes.mean()) <= GRADIENT_TOLERANCE * np.abs(slopes).max() + rounding:
             return
     warnings.warn(
         f"the gradient does not match its function near the start: it gives a slope of "
@@ -152,9 +203,11 @@ def _brief(x: np.ndarray) -> str:
 
 
 def _warn_if_unconverged(samples: Samples) -> None:
-    if samples.rhat.max() > LARGEST_RHAT or samples.ess.min() < RELIABLE_ESS:
+    if samples.rhat.max() > MAX_RHAT or samples.ess.min() < RELIABLE_ESS:
         diverging = samples.divergences.mean() > samples.draws.shape[1] / 2
-        mend = "a smaller dt" if diverging else "more draws, another dt, or sand between modes"
+        advice = "a smaller dt" if diverging else "more draws, another dt, or sand between modes"
         warnings.warn(
-            f"the chains have not converged: try {mend}. {samples!r}", ShortRunWarning, stacklevel=3
+            f"the chains have not converged: try {advice}. {samples!r}",
+            ShortRunWarning,
+            stacklevel=3,
         )

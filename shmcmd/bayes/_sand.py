@@ -8,11 +8,20 @@ from ._arrays import finite_array, per_coordinate, scales
 
 
 class Sand:
-    """G(x) = Σ height · exp(−|(x − centre) / width|² / 2), for `Target.with_sand`.
+    """A bias potential of Gaussian hills, for `Target.with_sand`.
 
-    `centres` is shaped (hills, dimension). `heights` is one energy, or one for each hill, and
-    `width` is one length, or one for each coordinate. `squeeze`, shaped like `centres`,
-    narrows each hill along one direction: it adds (squeeze · (x − centre))² to the square.
+    With r = x − centre, G(x) = Σ height · exp(−(‖r / width‖² + (squeeze · r)²) / 2).
+
+    Parameters
+    ----------
+    centres : array_like, shape (hills, dimension)
+        The positions of the hills.
+    heights : float or array_like, shape (hills,)
+        One energy for all hills, or one for each. They are in the units of U, not of kT.
+    width : float or array_like, shape (dimension,), default 1
+        The standard deviation of every hill: one length, or one for each coordinate.
+    squeeze : array_like, shape (hills, dimension), optional
+        For each hill, a vector in inverse length along which it is made narrower. Zero by default.
     """
 
     def __init__(
@@ -38,18 +47,22 @@ class Sand:
 
     @property
     def centres(self) -> np.ndarray:
+        """A copy of the hills' positions, shaped (hills, dimension)."""
         return self._centres.copy()
 
     @property
     def heights(self) -> np.ndarray:
+        """A copy of the hills' heights in the units of U, shaped (hills,)."""
         return self._heights.copy()
 
     @property
     def width(self) -> np.ndarray:
+        """A copy of the hills' standard deviation along each coordinate, shaped (dimension,)."""
         return self._width.copy()
 
     @property
     def squeeze(self) -> np.ndarray:
+        """A copy of the narrowing vectors in inverse length, shaped (hills, dimension)."""
         return self._squeeze.copy()
 
     def _term(self) -> Hills:

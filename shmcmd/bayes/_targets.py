@@ -17,26 +17,39 @@ Function = Callable[..., Any]
 
 
 class Splitting(NamedTuple):
-    """U₁ = whole + batched and U₂ = rest. Only `batched` is a sum over data."""
+    """U = U₁ + U₂, with U₁ = unbatched + batched. Only `batched` is a sum over data."""
 
-    whole: Term
+    unbatched: Term
     batched: Term
-    rest: Term
+    u2: Term
 
     @property
     def u1(self) -> Term:
-        return Sum(self.whole, self.batched)
+        return Sum(self.unbatched, self.batched)
 
     @property
     def total(self) -> Term:
-        return Sum(self.u1, self.rest)
+        return Sum(self.u1, self.u2)
 
 
 class Target:
-    """The density exp(−β (U₁ + U₂)), from NumPy functions of a point x shaped (dimension,).
+    """A density proportional to exp(−β U), with U = U₁ + U₂, given by NumPy functions.
 
-    U₁ drives the proposals and U₂ enters only the acceptance test. `SplitMC` needs no gradient,
-    and only `HMC` needs `grad_u2`.
+    Each function takes one point, an array shaped (dimension,). Lengths and energies are in any
+    units of your choice. An infinite energy marks a point outside the support.
+
+    Parameters
+    ----------
+    u1 : callable
+        ``u1(x)`` returns the energy U₁, in which the proposals move.
+    grad_u1 : callable, optional
+        The gradient of U₁, shaped like x. Every move but `SplitMC` needs it.
+    u2 : callable, optional
+        The energy U₂, which the splitting moves see only in the acceptance test. Zero by default.
+    grad_u2 : callable, optional
+        The gradient of U₂. Only `HMC` needs it.
+    beta : float, default 1
+        The inverse temperature β = 1/kT, in inverse energy.
     """
 
     _dimension: int | None = None
@@ -60,14 +73,27 @@ class Target:
 
     @property
     def beta(self) -> float:
+        """The inverse temperature β = 1/kT, in inverse energy."""
         return self._beta
 
     @property
     def sand(self) -> Sand | None:
+        """The bias potential given to `with_sand`, or None."""
         return self._sand
 
     def with_sand(self, sand: Sand | None) -> Self:
-        """The same density, split as (U₁ + G) + (U₂ − G). It replaces any earlier sand."""
+        """The same density, split as (U₁ + G) + (U₂ − G) with a bias potential G.
+
+        Parameters
+        ----------
+        sand : Sand or None
+            The bias G, which replaces any earlier one. None removes it.
+
+        Returns
+        -------
+        Target
+            A copy of the same class. This target is not changed.
+        """
         if sand is not None:
             if not isinstance(sand, Sand):
                 raise TypeError(f"sand must be a Sand, not {type(sand).__name__}")
@@ -75,28 +101,50 @@ class Target:
                 raise ValueError(
                     f"the sand has dimension {len(sand.width)}, but the target {self._dimension}"
                 )
-        filled = copy.copy(self)
-        filled._sand = sand
-        return filled
+        biased = copy.copy(self)
+        biased._sand = sand
+        return biased
 
     def energy(self, x: ArrayLike) -> Any:
-        """U at a point, or at each point of an array shaped (..., dimension)."""
-        return self._evaluate(self._bare().total, x)
+        """The whole energy U = U₁ + U₂, which sand does not change.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., dimension)
+            One point, or an array of points.
+
+        Returns
+        -------
+        float or ndarray, shape (...)
+            The energy at each point, not multiplied by β.
+        """
+        return self._evaluate(self._without_sand().total, x)
 
     def surrogate(self, x: ArrayLike) -> Any:
-        """U₁, sand included, at a point or at each point of an array shaped (..., dimension)."""
+        """The energy in which the proposals move: U₁, plus the sand if there is any.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., dimension)
+            One point, or an array of points.
+
+        Returns
+        -------
+        float or ndarray, shape (...)
+            The energy at each point, not multiplied by β.
+        """
         return self._evaluate(self._splitting().u1, x)
 
-    def _bare(self) -> Splitting:
+    def _without_sand(self) -> Splitting:
         """The splitting without sand. It is built on demand, so that targets can be pickled."""
         return Splitting(self._u1.term(), Term(), self._u2.term() if self._u2 else Term())
 
     def _splitting(self) -> Splitting:
-        whole, batched, rest = bare = self._bare()
         if self._sand is None:
-            return bare
+            return self._without_sand()
+        unbatched, batched, u2 = self._without_sand()
         hills = self._sand._term()
-        return Splitting(Sum(whole, hills), batched, Sum(rest, hills, -1))
+        return Splitting(Sum(unbatched, hills), batched, Sum(u2, hills, -1))
 
     def _points(self, name: str, x: ArrayLike) -> np.ndarray:
         """Every point reaches the compiled terms through here; they trust its dimension."""
@@ -118,10 +166,24 @@ class Target:
 
 
 class Posterior(Target):
-    """The posterior of a prior and of independent data: U = U₁ = −log prior − log likelihood.
+    """The posterior of a prior and of independent data.
 
-    `log_likelihood(x, batch)` and its gradient return the sum over `batch`, which is some rows
-    of `data`. The data are an array, or a tuple of arrays of equal length; they are not copied.
+    It is the `Target` with U = U₁ = −log prior − log likelihood, U₂ = 0 and β = 1. The parameters
+    x are an array shaped (dimension,). Logarithms are natural, and may omit a constant.
+
+    Parameters
+    ----------
+    log_prior : callable
+        ``log_prior(x)`` returns a number, which is ``-np.inf`` outside the support.
+    grad_log_prior : callable, optional
+        Its gradient, shaped like x. Every move but `SplitMC` needs it.
+    log_likelihood : callable
+        ``log_likelihood(x, batch)`` returns the sum (not the mean) over the rows of `batch`,
+        which has the form of `data` and holds some or all of its rows.
+    grad_log_likelihood : callable, optional
+        Its gradient in x, with the same arguments. Every move but `SplitMC` needs it.
+    data : array_like or tuple of array_like
+        One row for each observation. The arrays of a tuple have equal lengths. They are not copied.
     """
 
     def __init__(
@@ -138,11 +200,12 @@ class Posterior(Target):
         if data is None:
             raise TypeError("data must be an array or a tuple of arrays, not None")
 
-    def _bare(self) -> Splitting:
+    def _without_sand(self) -> Splitting:
         prior, likelihood = self._prior.term(), self._likelihood.term()
         return Splitting(Sum(Term(), prior, -1), Sum(Term(), likelihood, -1), Term())
 
     def _check_batches(self, x: np.ndarray) -> None:
+        # A few rows show a mean in place of a sum. The tolerance allows single precision.
         rows = np.arange(min(self._likelihood.n_data, 8))
         if len(rows) < 2:
             return

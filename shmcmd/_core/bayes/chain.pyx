@@ -10,15 +10,15 @@ from shmcmd._core.rng cimport Rng, metropolis, open_stream
 
 import numpy as np
 
-# An energy error of this many kT means that the integrator has blown up, as in Stan.
-cdef double BLOWN_UP = 1000
+# An energy error of this many kT counts as a divergence of the integrator, as in Stan.
+cdef double DIVERGENCE_THRESHOLD = 1000
 
 
 cdef class Transition:
     """Accepts on the change in `tested`, plus that in kinetic energy if `full_test`.
 
     Without the full test, `untested` is the potential that drove the proposal. It only serves to
-    reject a proposal that left the support or blew up.
+    reject a proposal that left the support or, if `conserves_energy`, diverged.
     """
 
     cdef Proposal proposal
@@ -54,27 +54,27 @@ cdef class Transition:
         cdef double tested = self.tested.value(&x[0], d, NULL)
         cdef double untested = self.untested.value(&x[0], d, NULL) if self.conserves_energy else 0
         cdef Py_ssize_t work = d + self.tested.work
-        cdef bint sound
+        cdef bint valid
         cdef Rng rng
         if not self.proposal.batch:
             work += self.untested.work
         open_stream(&rng, key, chain, 0, 0)
         with nogil:
             for n in range(-warmup, draws.shape[0]):
-                self.proposal.pacer.spend(work)
+                self.proposal.interrupts.count(work)
                 memcpy(&trial[0], &x[0], d * sizeof(double))
                 kinetic = self.proposal.propose(&trial[0], d, &rng)
-                sound = isfinite(kinetic)
-                if sound:
+                valid = isfinite(kinetic)
+                if valid:
                     new_untested = self.untested.value(&trial[0], d, self.proposal.batch)
-                    sound = isfinite(new_untested)
-                if sound and self.conserves_energy:
-                    sound = self.beta * (kinetic + new_untested - untested) < BLOWN_UP
-                if sound:
+                    valid = isfinite(new_untested)
+                if valid and self.conserves_energy:
+                    valid = self.beta * (kinetic + new_untested - untested) < DIVERGENCE_THRESHOLD
+                if valid:
                     new_tested = self.tested.value(&trial[0], d, NULL)
                     cost = self.beta * (new_tested - tested + (kinetic if self.full_test else 0))
-                    sound = isfinite(cost) and not (self.full_test and cost > BLOWN_UP)
-                if not sound:
+                    valid = isfinite(cost) and not (self.full_test and cost > DIVERGENCE_THRESHOLD)
+                if not valid:
                     divergent += n >= 0
                 elif metropolis(&rng, cost):
                     accepted += n >= 0

@@ -12,7 +12,7 @@ class UserProposal(Proposal):
 class Leapfrog(Proposal):
     def __init__(
         self,
-        whole: Term,
+        unbatched: Term,
         batched: Term,
         batch_size: int,
         step: float,

@@ -12,7 +12,7 @@ import numpy as np
 
 cdef class Proposal:
     def __cinit__(self):
-        self.pacer = Pacer()
+        self.interrupts = InterruptCheck()
 
     cdef double propose(self, double* x, Py_ssize_t d, Rng* rng) except? -1 nogil:
         return 0
@@ -38,13 +38,13 @@ cdef class UserProposal(Proposal):
 
 
 cdef class Leapfrog(Proposal):
-    """Dynamics in the potential `whole + batched`; the second is estimated anew at each step.
+    """Dynamics in the potential `unbatched + batched`; the second is estimated anew at each step.
 
     One batch serves both half kicks of a step. That makes each step reversible, and the batches
     are as likely in one order as in the other, so a test of the full ΔH is exact.
     """
 
-    cdef Term whole, batched
+    cdef Term unbatched, batched
     cdef double step, jitter, beta
     cdef int64_t n_steps
     cdef const double[::1] mass
@@ -55,7 +55,7 @@ cdef class Leapfrog(Proposal):
 
     def __init__(
         self,
-        Term whole not None,
+        Term unbatched not None,
         Term batched not None,
         Py_ssize_t batch_size,
         double step,
@@ -64,7 +64,7 @@ cdef class Leapfrog(Proposal):
         const double[::1] mass,
         double beta,
     ):
-        self.whole, self.batched = whole, batched
+        self.unbatched, self.batched = unbatched, batched
         self.step, self.n_steps, self.jitter = step, n_steps, jitter
         self.mass, self.beta = mass, beta
         self.momentum, self.gradient = np.zeros((2, mass.shape[0]))
@@ -96,7 +96,7 @@ cdef class Leapfrog(Proposal):
 
     cdef int update_gradient(self, const double* x, Py_ssize_t d) except -1 nogil:
         memset(&self.gradient[0], 0, d * sizeof(double))
-        return self.whole.add_gradient(x, d, NULL, 1, &self.gradient[0])
+        return self.unbatched.add_gradient(x, d, NULL, 1, &self.gradient[0])
 
     cdef int kick(self, const double* x, double* p, Py_ssize_t d, double time) except -1 nogil:
         cdef Py_ssize_t k
@@ -109,13 +109,13 @@ cdef class Leapfrog(Proposal):
     cdef int evolve(self, double* x, double* p, Py_ssize_t d, Rng* rng) except -1 nogil:
         """1 if the path stayed finite; else 0, before any term sees a non-finite position."""
         cdef double step = self.step * (1 + self.jitter * (2 * uniform(rng) - 1))
-        cdef Py_ssize_t k, work = d + self.whole.work + 2 * self.drawn.size
+        cdef Py_ssize_t k, work = d + self.unbatched.work + 2 * self.drawn.size
         cdef int64_t _
         self.update_gradient(x, d)
         if self.batch:
             self.draw_batch(rng)
         for _ in range(self.n_steps):
-            self.pacer.spend(work)
+            self.interrupts.count(work)
             if self.batch:
                 self.draw_batch(rng)
             self.kick(x, p, d, step / 2)

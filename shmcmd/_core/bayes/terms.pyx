@@ -10,14 +10,20 @@ cdef extern from *:
     void __builtin_prefetch(const void* address) noexcept nogil
 
 cdef enum:
+    # A million exponentials take a few milliseconds.
     WORK_BETWEEN_SIGNAL_CHECKS = 1000000
-    GATHERED = 32
+    # A call into Python, in the same units; only the order of magnitude matters.
+    PYTHON_CALL_WORK = 1000
+    # Data handled together in the mixture's gradient: few enough for arrays on the stack.
+    CHUNK_SIZE = 32
+    # exp(-80 / 2) is 4e-18, so past this a hill is below the rounding error of its own height.
+    HILL_CUTOFF_SQUARED = 80
 
 
-cdef class Pacer:
+cdef class InterruptCheck:
     """Lets Ctrl-C through every few milliseconds of a compiled loop."""
 
-    cdef int spend(self, Py_ssize_t work) except -1 nogil:
+    cdef int count(self, Py_ssize_t work) except -1 nogil:
         self.work += work + 1
         if self.work > WORK_BETWEEN_SIGNAL_CHECKS:
             self.work = 0
@@ -42,12 +48,12 @@ cdef class Term:
 
     def values(self, const double[:, ::1] points):
         cdef double[::1] result = np.empty(points.shape[0])
-        cdef Pacer pacer = Pacer()
+        cdef InterruptCheck interrupts = InterruptCheck()
         cdef Py_ssize_t k
         with nogil:
             for k in range(points.shape[0]):
                 result[k] = self.value(&points[k, 0], points.shape[1], NULL)
-                pacer.spend(self.work)
+                interrupts.count(self.work)
         return np.asarray(result)
 
     def gradient(self, const double[::1] x):
@@ -85,7 +91,7 @@ cdef class Callback(Term):
     def __init__(self, function, derivative, Py_ssize_t n_data=0):
         self.function, self.derivative = function, derivative
         self.n_data = n_data
-        self.work = 1000 + n_data
+        self.work = PYTHON_CALL_WORK + n_data
 
     cdef object call(self, function, const double* x, Py_ssize_t d, Batch* batch):
         # Fresh arrays, which the user's function may keep or overwrite.
@@ -207,12 +213,12 @@ cdef class MixtureLikelihood(Term):
     cdef int add_gradient(
         self, const double* x, Py_ssize_t d, Batch* batch, double weight, double* total
     ) except -1 nogil:
-        cdef double offsets[GATHERED]
-        cdef double odds[GATHERED]
+        cdef double offsets[CHUNK_SIZE]
+        cdef double odds[CHUNK_SIZE]
         cdef double gap = x[1], along_first = 0, along_gap = 0, share
         cdef Py_ssize_t k, size, done = 0, n = batch.size if batch else self.n_data
         while done < n:
-            size = min(<Py_ssize_t>GATHERED, n - done)
+            size = min(<Py_ssize_t>CHUNK_SIZE, n - done)
             # With the exponentials in a loop of their own, the divisions overlap.
             for k in range(size):
                 offsets[k] = x[0] - self.data[batch.rows[done + k] if batch else done + k]
@@ -251,8 +257,7 @@ cdef class Hills(Term):
             along += self.squeeze[j, k] * offset
         square += along * along
         squeezed[0] = along
-        # Past this the hill is below the rounding error of its own height.
-        return 0 if square > 80 else self.heights[j] * exp(-square / 2)
+        return 0 if square > HILL_CUTOFF_SQUARED else self.heights[j] * exp(-square / 2)
 
     cdef double value(self, const double* x, Py_ssize_t d, Batch* batch) except? -1 nogil:
         cdef double total = 0, along

@@ -1,4 +1,4 @@
-"""Deciding where the sand goes."""
+"""Building the bias potential (the sand), from a grid or from a metadynamics run."""
 
 import itertools
 import math
@@ -12,23 +12,47 @@ from .._common.checks import count, finite, positive, seed_or_random, stream_key
 from .._core.bayes.chain import Transition
 from .._core.bayes.terms import Term
 from ._arrays import finite_array
+from ._bias_fit import MAX_WELL_ENERGY, MIN_BARRIER, find_minima, fit_bias
 from ._moves import SHMC
-from ._raking import GREATEST_DEPTH, LEAST_BARRIER, level_paths, wells_reached
 from ._sampling import check_starts, check_target
 from ._sand import Sand
 from ._targets import Target
 
+# Keeps the grid and its energies to about a gigabyte.
 MAX_GRID_POINTS = 10_000_000
+# Some trial moves diverge on steep hills; if nearly all do, the time step is at fault.
+MAX_DIVERGENT_SHARE = 0.9
+# The trial run's random streams start here, far from the chain numbers that `sample` uses.
+FIRST_TRIAL_STREAM = 2**63
 
 
 def sand_from_marginals(
     target: Target, axes: Sequence[ArrayLike], *, width: ArrayLike = 1.0, margin: float = 10.0
 ) -> Sand:
-    """One hill on each well, found from the modes of the marginals on a grid.
+    """Put one hill on each well, found from the modes of the marginal densities on a grid.
 
-    `axes` holds the grid's increasing values for each coordinate. By the rule of Li, Liu and Peng
-    a hill is `margin` / β higher than the barrier: the energy halfway to the nearest other well,
-    less the mean energy of the two.
+    Parameters
+    ----------
+    target : Target
+        The density whose wells are to be filled.
+    axes : sequence of array_like
+        For each coordinate, at least three increasing values. The grid of all their combinations
+        must cover the wells, and may have 10⁷ points at most.
+    width : float or array_like, shape (dimension,), default 1
+        The standard deviation of the hills: one length, or one for each coordinate.
+    margin : float, default 10
+        How much higher than the barrier a hill is, in kT. As in Li, Liu and Peng, the barrier is
+        the energy halfway to the nearest other well, less the mean energy of the two wells.
+
+    Returns
+    -------
+    Sand
+        The bias potential, for `Target.with_sand`.
+
+    Raises
+    ------
+    ValueError
+        If the grid shows fewer than two wells, or an infinite barrier between two.
     """
     check_target(target)
     margin = finite("margin", margin)
@@ -58,12 +82,42 @@ def deposit_sand(
     rake: bool = True,
     seed: int | None = None,
 ) -> Sand:
-    """Sand dropped where a trial run goes, as in metadynamics. The modes need not be known.
+    """Build a bias potential from a metadynamics run. The wells need not be known.
 
-    Each trial move runs in U₁ plus the sand so far, skips the acceptance test and leaves a hill
-    of `height` / β where it ends. With `rake`, the heap is then reshaped into level paths between
-    the wells that the run reached; without, it is returned as it fell, which mixes far worse.
-    Any sand that the target has is ignored.
+    Each move of this trial run feels U₁ plus the hills so far, skips the acceptance test, and
+    leaves a new hill where it ends.
+
+    Parameters
+    ----------
+    target : Target
+        The density whose wells are to be filled. Any sand that it has is ignored.
+    move : SHMC or RBSHMC
+        The move of the trial run. Give the one that you will sample with.
+    start : array_like, shape (dimension,)
+        Where the trial run starts.
+    hills : int, default 300
+        The number of trial moves, and so of hills deposited.
+    height : float, default 2
+        The height of each, in kT. `hills` · `height` should be several times the barrier.
+    width : float or array_like, shape (dimension,), default 1
+        The standard deviation of the hills: one length, or one for each coordinate.
+        It should be about the size of a well's basin.
+    rake : bool, default True
+        True replaces the deposited hills by fitted ones, which flatten U₁ along straight paths
+        between the wells that the run reached. False returns them as deposited, which mixes far
+        worse.
+    seed : int, optional
+        The same seed gives the same result. By default a random one is taken.
+
+    Returns
+    -------
+    Sand
+        The bias potential, for `Target.with_sand`.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the fit finds one well only (the bias is then zero), or lets no chain change well.
     """
     check_target(target)
     if not isinstance(move, SHMC):
@@ -80,24 +134,24 @@ def deposit_sand(
     sand, divergences = Sand(x[None], 0.0, width), 0
     with np.errstate(all="ignore"):
         for n in range(hills):
-            filled = target.with_sand(sand)
+            biased = target.with_sand(sand)
             trial = Transition(
-                move._integrator(filled, len(x)),
+                move._integrator(biased, len(x)),
                 tested=Term(),
-                untested=filled._splitting().u1,
+                untested=biased._splitting().u1,
                 beta=beta,
                 full_test=False,
                 conserves_energy=move._conserves_energy,
             )
-            divergences += trial.run(x, 0, centres[n : n + 1], key, 2**63 + n)[1]
+            divergences += trial.run(x, 0, centres[n : n + 1], key, FIRST_TRIAL_STREAM + n)[1]
             sand = Sand(centres[: n + 1], height / beta, width)
-        if divergences > 0.9 * hills:
+        if divergences > MAX_DIVERGENT_SHARE * hills:
             raise ValueError(f"{divergences} of {hills} trial moves diverged: take a smaller dt")
         if not rake:
             return sand
-        wells = wells_reached(target, centres)
+        wells = find_minima(target, centres)
         if len(wells) > 1:
-            return level_paths(target, move, wells, sand.width, hills, key)
+            return fit_bias(target, move, wells, sand.width, hills, key)
     warnings.warn(
         "the trial run found one well only, so the sand is flat: if there may be others, "
         "raise hills, height or width",
@@ -131,10 +185,10 @@ def _wells(target: Target, axes: list[np.ndarray]) -> np.ndarray:
     for k, axis in enumerate(axes):
         others = tuple(j for j in range(len(axes)) if j != k)
         marginal = logsumexp(log_mass, axis=others) - np.log(np.gradient(axis))
-        marginal = np.maximum(marginal - marginal.max(), -2 * GREATEST_DEPTH)
+        marginal = np.maximum(marginal - marginal.max(), -2 * MAX_WELL_ENERGY)
         # The padding lets a mode lie on the edge of the grid.
-        padded = np.pad(marginal, 1, constant_values=-2 * GREATEST_DEPTH)
-        modes.append(find_peaks(padded, -GREATEST_DEPTH, prominence=LEAST_BARRIER)[0] - 1)
+        padded = np.pad(marginal, 1, constant_values=-2 * MAX_WELL_ENERGY)
+        modes.append(find_peaks(padded, -MAX_WELL_ENERGY, prominence=MIN_BARRIER)[0] - 1)
 
     # Marginals do not say which modes belong together: take the deepest pairings that use them all.
     wells: list[np.ndarray] = []
