@@ -6,20 +6,57 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+# With fewer independent samples, the error is itself uncertain by more than about a quarter.
 RELIABLE_ESS = 50
+
+# These were set on autoregressive series with known errors; docs/error-bars.md has the outcome.
+# The widest window is flat over this share of the series. Wider ones are mostly noise.
+_WIDEST_WINDOW = 1 / 12
+# A window is too narrow if a wider one raises the sum by more than the first, or lowers it by more
+# than the second, in standard deviations of its noise. They differ because a missed slow tail
+# makes the error too small, which is the worse fault.
+_RISE_LIMIT, _FALL_LIMIT = 1.0, 3.0
+# At z errors, skew lengthens one side of the interval by (2z² + 1) / 6z times skew / √ess
+# (Cornish and Fisher's expansion of Student's t). This is that factor at z = 1.
+_SKEW_WIDENING = 0.5
 
 
 class ShortRunWarning(UserWarning):
-    """The run is too short for its error bars to be trusted."""
+    """The run is too short for its error bars to be trusted.
+
+    It is given when an estimate has fewer than 50 independent samples, when a move was never
+    accepted, or when the chains of `shmcmd.bayes.sample` disagree. The message names the cause.
+    The result is still returned, but its errors may be much too small: run for longer.
+    """
 
 
 class DriftWarning(UserWarning):
-    """An average was still changing during the run."""
+    """An average was still changing during the run, so it may be biased.
+
+    It is given when the start of a series differs from its second half, or independent chains
+    differ from each other, by more than chance allows. The message names the quantities. The
+    result is still returned, but its errors do not include the bias: equilibrate for longer.
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """The mean of a series, its standard error, and the effective number of samples."""
+    """An average with its standard error. It prints as "mean ± error".
+
+    Attributes
+    ----------
+    mean : float
+        The average, in the units of the quantity.
+    error : float
+        One standard error of `mean`, in the same units, allowing for autocorrelation and skew.
+        About 95 % of reliable estimates lie within two errors of the true value. It is zero for a
+        constant series, and infinite for a single sample.
+    ess : float
+        The effective sample size: the number of independent samples that the series is worth.
+    series : ndarray
+        The samples in order, in the same units. For a quantity that is not a plain mean, such as
+        the heat capacity, it holds each sample's first-order contribution.
+    """
 
     mean: float
     error: float
@@ -28,7 +65,7 @@ class Estimate:
 
     @property
     def reliable(self) -> bool:
-        """False when the run is too short for its autocorrelation time to be trusted."""
+        """Whether `error` can be trusted: it rests on 50 independent samples or more, or is 0."""
         return self.error == 0 or min(self.ess, len(self.series)) >= RELIABLE_ESS
 
     def __str__(self) -> str:
@@ -43,7 +80,33 @@ class Estimate:
 
 
 def estimate(series: ArrayLike) -> Estimate:
-    """The mean of a stationary series, with an error that allows for autocorrelation."""
+    """The mean of a series, with an error that allows for autocorrelation and skew.
+
+    Parameters
+    ----------
+    series : array_like, shape (n,)
+        Finite samples in any unit, taken at equal intervals from a run in equilibrium.
+
+    Returns
+    -------
+    Estimate
+        The mean and its standard error, in the unit of the samples. No warning is given for a
+        short series: look at `Estimate.reliable`.
+
+    Raises
+    ------
+    ValueError
+        If the series is empty, not one-dimensional or not finite.
+    """
+    return derived_estimate(series, math.inf)
+
+
+def derived_estimate(series: ArrayLike, source_ess: float) -> Estimate:
+    """`estimate` for a function of a series that has `source_ess` independent samples.
+
+    A function such as a square seems to decorrelate faster than its source, above all in a run
+    that has missed the source's rare, slow excursions. It is credited with no more samples.
+    """
     values = _as_series(series)
     n = len(values)
     if n == 0:
@@ -53,8 +116,24 @@ def estimate(series: ArrayLike) -> Estimate:
     mean, spread, standard = standardise(values)
     if spread == 0:
         return Estimate(mean, 0.0, float(n), values)
-    ess = max(n / correlation_time(autocovariance(standard)), 1.0)
-    return Estimate(mean, spread * math.sqrt(n / (n - 1) / ess), ess, values)
+    error, ess = error_and_ess(standard, correlation_time(autocovariance(standard)), source_ess)
+    return Estimate(mean, spread * error, ess, values)
+
+
+def error_and_ess(
+    standard: np.ndarray, time: float, source_ess: float = math.inf
+) -> tuple[float, float]:
+    """Those of the mean of standardised values whose correlation time is `time`.
+
+    A run that has seen too little of a long tail underestimates the spread just when its mean is
+    furthest off. So the error of skewed values is widened, by a share that vanishes in a long run.
+    """
+    n = standard.size
+    own_ess = max(n / time, 1.0)
+    ess = min(own_ess, source_ess)
+    skew = abs(float(np.vdot(standard * standard, standard))) / n
+    widening = 1 + _SKEW_WIDENING * min(skew / math.sqrt(ess), 1.0)
+    return widening * math.sqrt(n / (n - 1) / own_ess), ess
 
 
 def is_drifting(series: ArrayLike) -> bool:
@@ -121,7 +200,7 @@ def correlation_time(correlation: np.ndarray, chains: int = 1) -> float:
     total = n * chains
     times, noises = [], []
     width = 1
-    while width == 1 or width <= n / 12:
+    while width == 1 or width <= n * _WIDEST_WINDOW:
         lags = np.arange(1, min(2 * width, n))
         window = np.minimum(1.0, 2 - lags / width)
         # Subtracting the sample mean lowers every term by the variance of that mean.
@@ -133,7 +212,7 @@ def correlation_time(correlation: np.ndarray, chains: int = 1) -> float:
     def is_enough(level: int) -> bool:
         time = times[level]
         return 2**level >= time / 2 > 0 and all(
-            -3 * noise < wider / time - 1 < 2 * noise
+            -_FALL_LIMIT * noise < wider / time - 1 < _RISE_LIMIT * noise
             for wider, noise in zip(times[level + 1 :], noises[level + 1 :], strict=True)
         )
 

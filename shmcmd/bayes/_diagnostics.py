@@ -4,8 +4,15 @@ import math
 
 import numpy as np
 
-from .._common.statistics import Estimate, autocovariance, correlation_time, standardise
+from .._common.statistics import (
+    Estimate,
+    autocovariance,
+    correlation_time,
+    error_and_ess,
+    standardise,
+)
 
+# Each half of a chain needs two draws to have a variance.
 MIN_DRAWS = 4
 
 
@@ -26,15 +33,28 @@ def pooled_estimate(chains: np.ndarray) -> Estimate:
         return Estimate(mean, math.inf, 1.0, series)
     if spread == 0:
         return Estimate(mean, 0.0, float(total), series)
-    # Taken about the common mean, the correlation stays high while the chains stay apart.
-    time = correlation_time(autocovariance(standard).mean(axis=0), len(chains))
-    halves = _halves(standard)
-    between = halves.shape[1] * float(halves.mean(axis=1).var(ddof=1))
-    # The windows span part of a chain only. This measure is noisy, so it needs a clear margin.
-    if between > time * (1 + 4 * math.sqrt(2 / (len(halves) - 1))):
-        time = between
-    ess = max(total / time, 1.0)
-    return Estimate(mean, spread * math.sqrt(total / (total - 1) / ess), ess, series)
+    # The windows see a weak slow tail, but span only part of a chain. Geyer's sum runs on for as
+    # long as the chains stay apart.
+    windowed = correlation_time(autocovariance(standard).mean(axis=0), len(chains))
+    error, ess = error_and_ess(standard, max(windowed, _geyer_time(_halves(standard))))
+    return Estimate(mean, spread * error, ess, series)
+
+
+def _geyer_time(chains: np.ndarray) -> float:
+    """The correlation time by Geyer's initial monotone sequence, as in Vehtari et al. (2021).
+
+    The variance between the chains' means counts as correlation at every lag.
+    """
+    n, means = chains.shape[1], chains.mean(axis=1)
+    covariance = autocovariance(chains - means[:, None]).mean(axis=0)
+    variance = covariance[0] + means.var(ddof=1)
+    if variance == 0:
+        return 1.0
+    correlation = 1 - (covariance[0] * n / (n - 1) - covariance) / variance
+    correlation[0] = 1
+    # In a reversible chain, the sums of successive pairs of lags are positive and decreasing.
+    pairs = correlation[: n - n % 2].reshape(-1, 2).sum(axis=1)
+    return 2 * float(np.minimum.accumulate(pairs).clip(min=0).sum()) - 1
 
 
 def _halves(chains: np.ndarray) -> np.ndarray:

@@ -4,15 +4,22 @@ import dataclasses
 
 import numpy as np
 
-from .._common.statistics import estimate
+from .._common.statistics import derived_estimate, estimate
 from ._base import Context, Findings, Observable
 
 
 @dataclasses.dataclass(frozen=True)
 class HeatCapacity(Observable):
-    """result["heat_capacity"]: Var(U) / kT² of the whole system, in units of k_B.
+    """The heat capacity of the whole system, from the fluctuations of its energy.
 
-    At constant pressure it is Var(U + PV) / kT². Add 3N/2 for the kinetic part.
+    The result gains ``result["heat_capacity"]``, an `Estimate` in units of k_B. It is
+    Var(U) / (kT)² at constant volume, and Var(U + PV) / (kT)² at constant pressure. U is the
+    potential energy, so add 3N/2 for the kinetic part. Its `ess` is at most that of U, or U + PV.
+
+    Parameters
+    ----------
+    every : int, default 1
+        One in this many samples is used.
     """
 
     _name = "heat_capacity"
@@ -23,6 +30,8 @@ class HeatCapacity(Observable):
         if context.pressure is not None:
             heat = heat + context.pressure * context.particles.n / columns["density"]
         heat, noise = heat[:: self.every] / kT, columns["energy_noise"][:: self.every] / kT
+        source = estimate(heat)
         # Deviations from the sample's own mean fall short by the variance of that mean.
-        shortfall = estimate(heat).error ** 2 if len(heat) > 1 else 0.0
-        into.estimates[self._name] = estimate((heat - heat.mean()) ** 2 - noise**2 + shortfall)
+        shortfall = source.error ** 2 if len(heat) > 1 else 0.0
+        squares = (heat - heat.mean()) ** 2 - noise**2 + shortfall
+        into.estimates[self._name] = derived_estimate(squares, source.ess)

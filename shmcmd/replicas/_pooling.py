@@ -11,7 +11,10 @@ from .._common.statistics import DriftWarning, Estimate
 from .._run.result import Result
 from ..observables import RadialDistribution
 
+# The chance of a false warning for one quantity: small, since a scan makes hundreds of tests.
 _DISAGREEMENT_BY_CHANCE = 1e-5
+# An error from windowed sums has about one degree of freedom for this many independent samples.
+_SAMPLES_PER_FREEDOM = 20
 
 
 def pool(results: Sequence[Result], seed: int) -> Result:
@@ -114,5 +117,5 @@ def _disagree(parts: list[Estimate]) -> bool:
     if not 0 < stated < math.inf:
         return False
     scatter = float(np.var([part.mean for part in parts], ddof=1))
-    freedom = max(sum(part.ess for part in parts) / 20, 2.0)
+    freedom = max(sum(part.ess for part in parts) / _SAMPLES_PER_FREEDOM, 2.0)
     return bool(fdtrc(len(parts) - 1, freedom, scatter / stated) < _DISAGREEMENT_BY_CHANCE)
