@@ -17,8 +17,8 @@ _WIDEST_WINDOW = 1 / 12
 # makes the error too small, which is the worse fault.
 _RISE_LIMIT, _FALL_LIMIT = 1.0, 3.0
 # At z errors, skew lengthens one side of the interval by (2z² + 1) / 6z times skew / √ess
-# (Cornish and Fisher's expansion of Student's t). This is that factor at z = 1.
-_SKEW_WIDENING = 0.5
+# (Cornish and Fisher's expansion of Student's t). This is that factor at z = 2.
+_SKEW_WIDENING = 0.75
 
 
 class ShortRunWarning(UserWarning):

@@ -32,6 +32,6 @@ class HeatCapacity(Observable):
         heat, noise = heat[:: self.every] / kT, columns["energy_noise"][:: self.every] / kT
         source = estimate(heat)
         # Deviations from the sample's own mean fall short by the variance of that mean.
-        shortfall = source.error ** 2 if len(heat) > 1 else 0.0
+        shortfall = source.error**2 if len(heat) > 1 else 0.0
         squares = (heat - heat.mean()) ** 2 - noise**2 + shortfall
         into.estimates[self._name] = derived_estimate(squares, source.ess)
