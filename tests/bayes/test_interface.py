@@ -32,6 +32,7 @@ def samples_of(draws):
     return bayes.Samples(draws, np.ones(len(draws)), np.zeros(len(draws), int), True, 0)
 
 
+@pytest.mark.validation
 def test_rhat_and_ess_agree_with_arviz_and_theory():
     arviz = pytest.importorskip("arviz")
     noise = np.random.default_rng(1).normal(size=(4, 20_001, 4))

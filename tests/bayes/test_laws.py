@@ -15,6 +15,7 @@ from helpers.bayes_targets import (
     numpy_mixture,
     well_energy,
 )
+from helpers.marks import slow
 
 from shmcmd import bayes
 from shmcmd._common.statistics import ShortRunWarning
@@ -99,7 +100,7 @@ def test_only_the_full_test_removes_the_heat_of_the_batches(full_test):
     assert off < 4 if full_test else off > 8
 
 
-@pytest.mark.parametrize("placing", ["marginals", "deposit"])
+@pytest.mark.parametrize("placing", ["marginals", slow("deposit")])
 def test_sand_gives_both_modes_their_weights(placing):
     target = compiled_mixture(DATA)
     if placing == "marginals":

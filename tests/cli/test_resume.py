@@ -14,6 +14,7 @@ import mdtraj
 import numpy as np
 import pytest
 from helpers.commands import answer, call, finish, refusal, started, untimed, wait_for
+from helpers.marks import slow
 
 import shmcmd
 from shmcmd._run import checkpoint as _checkpoint
@@ -57,7 +58,7 @@ def clear():
         file.unlink()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [slow(signal.SIGINT), signal.SIGTERM])
 def test_a_signal_saves_the_run(number, unbroken):
     with started(f"{LONG} --quiet") as process:
         wait_for(lambda: size("t.dcd") > 5000, process)
@@ -70,6 +71,7 @@ def test_a_signal_saves_the_run(number, unbroken):
     assert ending("resume c.npz") == unbroken
 
 
+@pytest.mark.validation
 def test_kills_at_seeded_moments(unbroken):
     line, moments = f"{LONG} --checkpoint-seconds 0.01", random.Random(1)
     statuses = []
@@ -86,6 +88,7 @@ def test_kills_at_seeded_moments(unbroken):
     assert sorted(os.listdir()) == ["c.npz", "t.dcd", "t.top.pdb"]
 
 
+@pytest.mark.validation
 def test_a_kill_before_the_first_periodic_checkpoint(unbroken):
     with started(LONG) as process:
         wait_for(lambda: size("t.dcd") > 5000, process)
@@ -93,6 +96,7 @@ def test_a_kill_before_the_first_periodic_checkpoint(unbroken):
     assert ending("resume c.npz") == unbroken
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(("limit", "full"), [(100_000, "t.dcd"), (12_000, "c.npz")])
 def test_a_full_disk(limit, full, unbroken):
     every = "--every 900" if full == "c.npz" else ""
@@ -109,7 +113,7 @@ def test_a_full_disk(limit, full, unbroken):
     assert len(mdtraj.load("t.dcd", top="t.top.pdb")) == 2 if every else frames == unbroken[1]
 
 
-@pytest.mark.parametrize("trajectory", ["t.dcd", "t.h5"])
+@pytest.mark.parametrize("trajectory", ["t.dcd", slow("t.h5")])
 def test_a_failure_at_each_checkpoint(trajectory, monkeypatch):
     """Among them the one that follows the making of the trajectory, and those around frame 0."""
     if trajectory == "t.h5":

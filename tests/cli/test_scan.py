@@ -47,6 +47,7 @@ def test_a_failed_point_is_reported_and_the_others_are_kept():
     assert matplotlib.image.imread("s.png").std() > 0.05
 
 
+@pytest.mark.validation
 def test_a_file_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     ase.io.write("start.traj", shmcmd.lj_fluid(64, 0.1))

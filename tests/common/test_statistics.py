@@ -106,6 +106,7 @@ def test_transient_and_trend_are_caught(drift):
     assert is_drifting(drift(np.linspace(0, 1, 4000)))
 
 
+@pytest.mark.validation
 def test_skewed_series_seldom_drift():
     rng = np.random.default_rng(7)
     alarms = [is_drifting(autoregressive(rng, 4000, 0.9)[0] ** 2) for _ in range(1000)]

@@ -6,15 +6,20 @@ import sys
 
 import pytest
 from helpers import ROOT
+from helpers.marks import slow
 
 from shmcmd._core.isa import AVAILABLE, KERNEL
 
-VECTOR_TESTS = [
+QUICK_TESTS = [
+    "potentials/test_calculator.py::test_mixtures_against_a_direct_sum",
+    "run/test_sampler_geometry.py::test_no_pair_just_inside_the_cutoff_is_screened_out[9.0]",
+    "moves/test_exactness.py::test_leapfrog_is_reversible",
+]
+LONG_TESTS = [
     "potentials/test_calculator.py",
     "system/test_neighbor_list.py",
     "run/test_sampler_geometry.py",
     "moves/test_flights.py",
-    "moves/test_exactness.py::test_leapfrog_is_reversible",
     "moves/test_exactness.py::test_two_particles_match_quadrature[leapfrog-cut]",
     "moves/test_exactness.py::test_other_systems_match_metropolis[mixture]",
     "moves/test_published_moves.py::test_approximate_moves_become_exact_as_the_step_shrinks",
@@ -33,10 +38,12 @@ def launch(kernel, *arguments):
 
 
 @pytest.mark.parametrize("kernel", [name for name in AVAILABLE if name != KERNEL])
-def test_other_kernels(kernel):
+@pytest.mark.parametrize("names", [QUICK_TESTS, slow(LONG_TESTS)], ids=["quick", "long"])
+def test_other_kernels(kernel, names):
     assert kernel in launch(kernel, "--version").stdout
-    tests = [f"tests/{name}" for name in VECTOR_TESTS]
-    finished = run(kernel, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests)
+    tests = [f"tests/{name}" for name in names]
+    # The empty -m keeps a named test from being dropped for its validation marker.
+    finished = run(kernel, "-m", "pytest", "-q", "-m", "", "-p", "no:cacheprovider", *tests)
     assert finished.returncode == 0, finished.stdout[-4000:]
 
 

@@ -4,6 +4,7 @@ import pytest
 from helpers.example_runs import run_example
 
 
+@pytest.mark.validation
 def test_double_well(tmp_path):
     results = run_example("double_well", tmp_path)
     assert results["HMC"]["well_changes_per_chain"] == 0
@@ -14,6 +15,7 @@ def test_double_well(tmp_path):
     assert exact["energy"] == pytest.approx(results["exact_energy"], abs=4 * exact["energy_error"])
 
 
+@pytest.mark.validation
 def test_gaussian_mixture(tmp_path):
     results = run_example("gaussian_mixture", tmp_path)
     runs, weight = results["runs"], results["exact_upper_weight"]
@@ -26,6 +28,7 @@ def test_gaussian_mixture(tmp_path):
         assert run["upper_weight"] == pytest.approx(weight, abs=4 * run["upper_weight_error"])
 
 
+@pytest.mark.validation
 def test_batch_error(tmp_path):
     results = run_example("batch_error", tmp_path)
     strong, weak = results["strong"], results["weak"]

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from helpers.example_runs import run_example
 
 
@@ -10,6 +11,7 @@ def standard_errors_above(a, b):
     return (a["mean"] - b["mean"]) / math.hypot(a["error"], b["error"])
 
 
+@pytest.mark.validation
 def test_lj_pressure(tmp_path):
     results = run_example("lj_pressure", tmp_path)
     johnson = np.array(results["johnson"])
@@ -28,6 +30,7 @@ def test_lj_pressure(tmp_path):
     assert np.linalg.norm(pooled - johnson) < tail / 2
 
 
+@pytest.mark.validation
 def test_dyson_semicircle(tmp_path):
     results = run_example("dyson_semicircle", tmp_path)
     end = f"{results['shown_times'][-1]:g}"
@@ -39,6 +42,7 @@ def test_dyson_semicircle(tmp_path):
     assert standard_errors_above(variance["RB-SHMC"], variance["random matrices"]) > 4
 
 
+@pytest.mark.validation
 def test_smooth_interaction(tmp_path):
     results = run_example("smooth_interaction", tmp_path)
     long, short, varying = (results["runs"][name] for name in ("L = 100", "L = 10", "varying L"))

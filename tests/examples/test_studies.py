@@ -37,6 +37,7 @@ def test_own_potential(run_example):
         assert agrees(run["configurational_temperature"], results["kT"])
 
 
+@pytest.mark.validation
 def test_constant_pressure(run_example):
     results = run_example("constant_pressure")
     imposed, free = results["fixed_volume"]["pressure"], results["constant_pressure"]
@@ -45,6 +46,7 @@ def test_constant_pressure(run_example):
     assert agrees(free["density"], 0.6, also=0.6 * imposed["error"] / imposed["mean"])
 
 
+@pytest.mark.validation
 def test_kob_andersen(run_example):
     results = run_example("kob_andersen")
     rates, rdf = results["swap_acceptance"], results["densest"]["rdf"]
@@ -53,6 +55,7 @@ def test_kob_andersen(run_example):
     assert 0.8 < peaks["Ni-P"] < 0.95 < peaks["Ni-Ni"] < 1.15
 
 
+@pytest.mark.validation
 def test_structure_and_thermodynamics(run_example):
     results = run_example("structure_and_thermodynamics")
     for point, count in zip(results["points"], results["coordination_from_rdf"], strict=True):
@@ -60,6 +63,7 @@ def test_structure_and_thermodynamics(run_example):
         assert agrees(point["result"]["configurational_temperature"], point["state"]["kT"])
 
 
+@pytest.mark.validation
 def test_isotherm(run_example):
     results = run_example("isotherm")
     for point in results["points"][::3]:
@@ -69,6 +73,7 @@ def test_isotherm(run_example):
         assert agrees(point["result"]["pressure"], expected, also=3 * density**3 * kT / 5)
 
 
+@pytest.mark.validation
 def test_lj38_tempering(run_example):
     results = run_example("lj38_tempering")
     # The global minimum of the 38-atom cluster, and Q4 of a face-centred cubic lattice.
@@ -78,6 +83,7 @@ def test_lj38_tempering(run_example):
     assert hot["Q4"]["mean"] < 0.15 < cold["Q4"]["mean"]
 
 
+@pytest.mark.validation
 def test_argon_workflow(run_example):
     results = run_example("argon_workflow")
     assert results["relaxation"][1] < results["relaxation"][0]

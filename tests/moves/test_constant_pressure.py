@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 from helpers.exact import Law, isobaric_law, lj, pair_energy
+from helpers.marks import slow
 from helpers.sampling import check, sample
 from helpers.systems import dimer, fluid
 from scipy import stats
@@ -14,6 +15,7 @@ from shmcmd import LennardJones, Sampler, estimate, moves, observables
 pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 
 
+@pytest.mark.validation
 def test_the_volume_of_an_ideal_gas_has_the_gamma_law():
     n, kT, pressure = 3, 1.5, 0.01
     atoms = fluid(n, 0.01, LennardJones(epsilon=0, rc=0.01))
@@ -28,6 +30,7 @@ def test_the_volume_of_an_ideal_gas_has_the_gamma_law():
     check(result["heat_capacity"], n + 1, 0.0)
 
 
+@pytest.mark.validation
 def test_the_tail_and_the_cutoff_follow_the_volume():
     # With two atoms, the step in volume is tuned only once in 200 sweeps.
     kT, pressure, epsilon = 1.0, 0.3, 0.1
@@ -40,7 +43,7 @@ def test_the_tail_and_the_cutoff_follow_the_volume():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"rc": 1.6, "truncation": "force-shift"}, {"rc": "half-box", "truncation": "tail"}],
+    [{"rc": 1.6, "truncation": "force-shift"}, slow({"rc": "half-box", "truncation": "tail"})],
     ids=["fixed", "half-box"],
 )
 def test_the_pressure_of_a_fixed_volume_gives_back_its_density(settings):

@@ -7,6 +7,7 @@ import pytest
 from ase import Atoms
 from ase.constraints import FixAtoms
 from helpers.exact import truncated_lj, two_particle_means
+from helpers.marks import slow
 from helpers.sampling import deviation, sample
 from helpers.systems import TRUNCATIONS, fluid, lj_dimer
 
@@ -36,7 +37,9 @@ def dimer_deviations(move, truncation="cut", sweeps=60_000):
     return deviation(result["energy"], u), deviation(result["pressure"], pressure)
 
 
-@pytest.mark.parametrize("truncation", TRUNCATIONS)
+@pytest.mark.parametrize(
+    "truncation", [x if x in ("cut", "tail") else slow(x) for x in TRUNCATIONS]
+)
 @pytest.mark.parametrize("move", WITH_FAR_TEST, ids=["default", "leapfrog"])
 def test_two_particles_match_quadrature(move, truncation):
     assert max(dimer_deviations(move, truncation)) < 4
@@ -49,7 +52,7 @@ def test_two_particles_match_quadrature(move, truncation):
         ExactRBSHMC(steps=3, dt=0.12),
         Metropolis(),
         RBSHMC(full_test=True),
-        RBSHMC(full_test=True, all_particles=True, dt=0.08),
+        slow(RBSHMC(full_test=True, all_particles=True, dt=0.08)),
         RBMC(full_test=True, steps=3),
         SHMC(full_test=True),
     ],
@@ -59,6 +62,7 @@ def test_every_exact_move_matches_quadrature(move):
     assert max(dimer_deviations(move, sweeps=30_000)) < 4
 
 
+@pytest.mark.validation
 def test_all_particle_hmc_matches_quadrature():
     result = sample(lj_dimer(LENGTH, rc=RC), 6000, 0, kT=KT, moves=HMC(steps=20, dt=0.04))
     assert deviation(result["energy"], two_particle_means(LENGTH, RC, KT, "shift")[0]) < 4
@@ -71,7 +75,7 @@ def test_unlike_pair_matches_quadrature():
     assert deviation(result["energy"], u) < 4
 
 
-@pytest.mark.parametrize("factor", [0.0, 0.5], ids=["removed", "halved"])
+@pytest.mark.parametrize("factor", [slow(0.0), 0.5], ids=["removed", "halved"])
 def test_quadrature_catches_a_weak_far_test(weaken_far_test, factor):
     weaken_far_test(factor)
     assert dimer_deviations(WITH_FAR_TEST[0])[0] > 6
@@ -83,6 +87,7 @@ def test_a_broken_bound_is_an_error(monkeypatch):
         dimer_deviations(WITH_FAR_TEST[0])
 
 
+@pytest.mark.validation
 def test_one_particle_among_fixed_ones_matches_quadrature():
     sites = np.array([[0.3, 0.3, 0.3], [1.5, 0.4, 0.3], [0.9, 1.4, 0.5], [2.6, 2.7, 2.4]])
     atoms = Atoms("Ar5", [*sites, [2, 2, 1]], cell=[LENGTH] * 3, pbc=True)
@@ -107,6 +112,7 @@ def against_metropolis(system, move, kT=1.5, sweeps=3000):
     return max(deviation(ours[name], baseline[name]) for name in ours if name != "density")
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("truncation", TRUNCATIONS)
 def test_fluid_with_a_small_near_radius_matches_metropolis(truncation):
     move = ExactRBSHMC(near_radius=1.5)
@@ -136,17 +142,18 @@ def gas():
     return fluid(108, 0.15, rc="half-box", truncation="tail")
 
 
-@pytest.mark.parametrize("system", [mixture, sheared, trapped, gas])
+@pytest.mark.parametrize("system", [slow(mixture), slow(sheared), slow(trapped), gas])
 def test_other_systems_match_metropolis(system):
     assert against_metropolis(system, ExactRBSHMC(near_radius=1.5)) < 4
 
 
-@pytest.mark.parametrize("factor", [0.0, 0.5], ids=["removed", "halved"])
+@pytest.mark.parametrize("factor", [slow(0.0), 0.5], ids=["removed", "halved"])
 def test_comparison_with_metropolis_catches_a_weak_far_test(weaken_far_test, factor):
     weaken_far_test(factor)
     assert against_metropolis(gas, ExactRBSHMC(near_radius=1.5)) > 6
 
 
+@pytest.mark.validation
 def test_domains_keep_the_law(monkeypatch):
     def rod():
         atoms = fluid(32, 0.5, rc=1.9).repeat((10, 1, 1))

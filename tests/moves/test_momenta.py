@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers.exact import two_particle_means
+from helpers.marks import slow
 from helpers.sampling import deviation
 from helpers.systems import dyson, lj_dimer
 
@@ -28,7 +29,7 @@ def watched(atoms, kT, sweeps, heating=1.0):
 
 # With few degrees of freedom the law is skewed, so that mirroring needs its Metropolis test.
 @pytest.mark.parametrize(
-    ("atoms", "freedoms"), [(lambda: dyson(2), 2), (lambda: lj_dimer(3.6, rc=1.8), 6)]
+    ("atoms", "freedoms"), [(lambda: dyson(2), 2), slow(lambda: lj_dimer(3.6, rc=1.8), 6)]
 )
 def test_kinetic_energy_has_the_moments_of_a_gamma_law(atoms, freedoms):
     _, totals = watched(atoms(), 1.0, 20_000)
@@ -36,6 +37,7 @@ def test_kinetic_energy_has_the_moments_of_a_gamma_law(atoms, freedoms):
         assert deviation(shmcmd.estimate((totals - freedoms) ** power), expected) < 4
 
 
+@pytest.mark.validation
 def test_quadrature_catches_momenta_that_run_hot():
     result, _ = watched(lj_dimer(3.6, rc=1.8), 0.6, 20_000, heating=1.15)
     assert deviation(result["energy"], two_particle_means(3.6, 1.8, 0.6, "shift")[0]) > 6

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers.exact import two_particle_means
+from helpers.marks import slow
 from helpers.sampling import deviation, sample
 from helpers.systems import dyson, fluid, lj_dimer
 
@@ -57,7 +58,9 @@ def test_dyson_identity_shows_the_bias_of_a_long_step():
     assert dyson_deviation(8, 1.0, RBSHMC(steps=5, dt=0.2)) > 6
 
 
-@pytest.mark.parametrize("move", [SHMC(steps=15, dt=0.02), RBMC(steps=20, dt=0.0005)], ids=repr)
+@pytest.mark.parametrize(
+    "move", [slow(SHMC(steps=15, dt=0.02)), RBMC(steps=20, dt=0.0005)], ids=repr
+)
 def test_split_lennard_jones_matches_quadrature(move):
     result = sample(lj_dimer(3.6, rc=1.8, truncation="shift"), 100_000, 0, kT=0.6, moves=move)
     assert deviation(result["energy"], two_particle_means(3.6, 1.8, 0.6, "shift")[0]) < 4
@@ -77,7 +80,7 @@ def test_spacings_are_those_of_random_matrices(beta):
     assert deviation(result["spacings"], shmcmd.estimate(squared_spacings(levels))) < 4
 
 
-@pytest.mark.parametrize("move", [None, RBSHMC(steps=20, dt=0.02), HMC(steps=8)])
+@pytest.mark.parametrize("move", [None, RBSHMC(steps=20, dt=0.02), slow(HMC(steps=8))])
 @pytest.mark.parametrize("beta", [1, 2])
 def test_ring_gives_the_circular_ensembles(beta, move):
     n, length = 6, 5.0
@@ -89,6 +92,7 @@ def test_ring_gives_the_circular_ensembles(beta, move):
     assert deviation(result["trace"], 2 * n / (2 + beta * (n - 1))) < 4
 
 
+@pytest.mark.validation
 def test_smooth_interaction_matches_quadrature():
     atoms = shmcmd.dyson_gas(2)
     atoms.calc = shmcmd.SmoothInteraction()

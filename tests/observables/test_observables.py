@@ -5,6 +5,7 @@ import pytest
 from ase import Atoms
 from ase.neighborlist import neighbor_list
 from helpers.exact import dimer_law, lj, lj_tail, pair_energy
+from helpers.marks import slow
 from helpers.sampling import LIMIT, check, sample
 from helpers.systems import dimer, fluid
 
@@ -75,6 +76,7 @@ def test_energy_heat_capacity_and_a_function_of_a_dimer_match_quadrature():
     assert len(result["bound"].series) == 20_000
 
 
+@pytest.mark.validation
 def test_the_noise_of_the_sampled_far_energy_stays_out_of_the_heat_capacity():
     """So short a step leaves the energy as it is, and all of its variance is noise."""
     calc = LennardJones(rc="half-box", truncation="tail")
@@ -136,6 +138,7 @@ def test_widom_insertion_in_a_mixture_gives_the_ratio_of_partition_functions():
     check(result["chemical_potential_Kr"], expected["Kr"], expected["Ar"], 0.0)
 
 
+@pytest.mark.validation
 def test_widom_insertion_at_constant_pressure_is_weighted_by_the_volume():
     kT = 1.2
     atoms = fluid(1, 0.03, LennardJones(rc="half-box", truncation="tail"))
@@ -165,7 +168,7 @@ def test_widom_insertion_that_overflows_names_the_cause(kT, truncation):
         sample(atoms, 5, 0, kT=kT, observables=ChemicalPotential(insertions=1000))
 
 
-@pytest.mark.parametrize("system", ["fluid", "mixture", "cluster"])
+@pytest.mark.parametrize("system", [slow("fluid"), "mixture", slow("cluster")])
 def test_configurational_temperature_is_the_temperature(system):
     if system == "fluid":
         atoms = fluid(64, 0.7, LennardJones(rc=2.0))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers.exact import dimer_law, lj
+from helpers.marks import slow
 from helpers.sampling import check, sample
 from helpers.systems import dimer, fluid
 
@@ -14,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 EXACT = {
     "ExactRBSHMC": moves.ExactRBSHMC(),
     "Metropolis": moves.Metropolis(),
-    "HMC": moves.HMC(steps=4, dt=0.04),
+    "HMC": slow(moves.HMC(steps=4, dt=0.04)),
     "RBSHMC, full test": moves.RBSHMC(full_test=True),
     "RBMC, full test": moves.RBMC(full_test=True),
     "SHMC, full test": moves.SHMC(full_test=True),
@@ -41,7 +42,7 @@ def test_the_published_moves_treat_a_spline_as_the_built_in_potential(kind):
     check(run(PairPotential(lj, **settings)), run(LennardJones(**settings)), run(without_tail))
 
 
-@pytest.mark.parametrize("form", ["function", "table"])
+@pytest.mark.parametrize("form", ["function", slow("table")])
 def test_the_far_test_and_the_tail_of_a_spline_agree_with_the_built_in_potential(form):
     r = np.linspace(0.6, 6.0, 2000)
     settings = {"rc": "half-box", "truncation": "tail"}
@@ -79,7 +80,7 @@ READY_MADE = {
 }
 
 
-@pytest.mark.parametrize("name", READY_MADE)
+@pytest.mark.parametrize("name", [x if x == "Mie" else slow(x) for x in READY_MADE])
 def test_ready_made_potentials_sample_as_metropolis_does(name):
     def run(move, kT=2.0):
         return sample(fluid(48, 0.3, READY_MADE[name]()), 3000, kT=kT, moves=move)

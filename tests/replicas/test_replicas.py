@@ -14,6 +14,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from ase import units
+from helpers.marks import slow
 from helpers.systems import fluid
 
 import shmcmd
@@ -88,6 +89,7 @@ def test_each_chain_is_a_plain_sampler_with_a_stream_of_its_own(threads):
     assert len(set(seeds)) == 12
 
 
+@pytest.mark.validation
 def test_many_short_chains_give_an_unbiased_chemical_potential(threads):
     atoms = fluid(32, 0.5, LennardJones(rc=1.9))
     settings = {"kT": 1.5, "equilibrate": 40, "seed": 3, "executor": threads}
@@ -118,6 +120,7 @@ def test_pooling_keeps_the_precision_of_chains_that_agree(threads):
     assert point.result.sweeps == 12_000
 
 
+@pytest.mark.validation
 def test_chains_that_are_stuck_apart_widen_the_error_and_warn(threads):
     """A cold quench leaves each chain in a different minimum, where it looks converged."""
     atoms = fluid(20, 0.05, LennardJones(rc=3.0))
@@ -132,6 +135,7 @@ def test_chains_that_are_stuck_apart_widen_the_error_and_warn(threads):
     assert not point.result["energy"].reliable
 
 
+@pytest.mark.validation
 def test_failures_crashes_and_warnings_in_workers_are_reported_and_the_rest_is_kept(threads):
     def trouble(atoms):
         density = round(len(atoms) / atoms.get_volume(), 2)
@@ -276,7 +280,7 @@ def is_running(pid):
 
 
 @posix_only
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("how", ["SIGINT", slow("SIGKILL")])
 def test_an_unguarded_script_runs_after_openmp_and_leaves_no_worker_when_stopped(tmp_path, how):
     (tmp_path / "script.py").write_text(SCRIPT)
     with subprocess.Popen(
@@ -297,6 +301,7 @@ def test_an_unguarded_script_runs_after_openmp_and_leaves_no_worker_when_stopped
     wait_for(lambda: not any(is_running(path.stem) for path in tmp_path.glob("*.pid")))
 
 
+@pytest.mark.validation
 @posix_only
 def test_a_dask_worker_killed_in_the_middle_of_a_scan_changes_nothing(threads, tmp_path):
     distributed = pytest.importorskip("distributed")

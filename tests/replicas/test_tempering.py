@@ -5,6 +5,7 @@ import pytest
 from ase import Atoms
 from ase.constraints import FixAtoms
 from helpers.exact import Law, isobaric_law, lj
+from helpers.marks import slow
 from helpers.sampling import LIMIT, check, deviation
 from helpers.systems import dimer, fluid
 from scipy import stats
@@ -67,6 +68,7 @@ def test_tempering_crosses_a_barrier_and_matches_quadrature():
         assert rate == pytest.approx(expected, abs=LIMIT * 0.5 / np.sqrt(60_000 / 40))
 
 
+@pytest.mark.validation
 def test_a_planted_error_in_the_swap_is_caught(monkeypatch):
     right = _tempering._swap_cost
     monkeypatch.setattr(_tempering, "_swap_cost", lambda a, b: 0.1 * right(a, b))
@@ -88,6 +90,7 @@ def test_errors_of_coupled_temperatures_match_the_scatter_of_independent_runs():
                 assert square / np.mean([stats.sem(x.series) ** 2 for x in found]) > high
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("planted", [False, True])
 def test_tempering_at_constant_pressure_matches_quadrature(planted, monkeypatch):
     def without_work(a, b):
@@ -112,7 +115,7 @@ def test_tempering_at_constant_pressure_matches_quadrature(planted, monkeypatch)
     assert (worst > LIMIT) == planted
 
 
-@pytest.mark.parametrize("pressure", [None, 1.0])
+@pytest.mark.parametrize("pressure", [None, slow(1.0)])
 def test_tempering_depends_on_neither_the_executor_nor_its_workers(pressure):
     calc = shmcmd.PairPotential(lj, rc="half-box", truncation="tail")
     atoms = fluid(200, 0.4, calc, {"Ar": 1, "Kr": 1})

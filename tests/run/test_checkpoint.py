@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from ase.constraints import FixAtoms
 from helpers import ROOT
+from helpers.marks import slow
 from helpers.systems import fluid
 
 import shmcmd
@@ -148,8 +149,11 @@ def test_every_move(check, move, pressure):
     check(small, moves=MOVES[move], pressure=pressure)
 
 
-@pytest.mark.parametrize("pressure", [None, 1.0])
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize(
+    ("system", "pressure"),
+    [(name, None) for name in SYSTEMS]
+    + [(name, 1.0) if name in ("half box", "triclinic") else slow(name, 1.0) for name in SYSTEMS],
+)
 def test_every_potential_and_cell(check, system, pressure):
     check(SYSTEMS[system], moves=[ExactRBSHMC(), RBSHMC(), HMC(steps=4)], pressure=pressure)
 

@@ -22,6 +22,7 @@ def small_fluid():
     return fluid(20, 0.5, LennardJones(rc=1.7))
 
 
+@pytest.mark.validation
 @pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 def test_stated_errors_match_the_scatter_of_independent_runs():
     measured = [
@@ -47,6 +48,7 @@ def test_stated_errors_match_the_scatter_of_independent_runs():
     assert excess(np.mean(energies, axis=1), stats.sem(energies, axis=1)) > high
 
 
+@pytest.mark.validation
 def test_energy_distributions_at_two_temperatures_have_the_exact_log_ratio_slope():
     """A logistic regression of which run an energy came from has that slope."""
     cold, hot = (
