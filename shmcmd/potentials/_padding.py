@@ -43,11 +43,12 @@ def _jumps_to_zero(r: np.ndarray, u: np.ndarray, at: float) -> bool:
     last = abs(u[-1])
     changes = np.abs(np.diff(u))
     changes = changes[changes > 0]
-    fades = last <= abs(u[-2]) and len(changes) >= 8
-    # What is left is one unit of the last printed digit, or is lost in rounding.
-    if fades and last <= max(1.01 * changes.min(), 1e-9 * np.median(np.abs(u))):
-        on_a_grid = np.abs(u[-8:] / last - np.rint(u[-8:] / last)).max() < 1e-6
-        if on_a_grid or last <= 1e-9 * np.median(np.abs(u)):
+    if last <= abs(u[-2]) and len(changes) >= 8:
+        # u has faded if what is left is negligible, or is one unit of the last printed digit.
+        if last <= 1e-9 * np.median(np.abs(u)):
+            return False
+        units = u[-8:] / last
+        if last <= 1.01 * changes.min() and np.abs(units - np.rint(units)).max() < 1e-6:
             return False
     fall = (abs(u[-2]) - last) * abs((at - r[-1]) / (r[-1] - r[-2]))
     if last > 3 * fall and u[-1] * u[-2] > 0:

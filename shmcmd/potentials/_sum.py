@@ -152,7 +152,7 @@ def _with_pairs_added(models: list[Model]) -> Model:
     sigmas, cutoffs = stacked("sigma"), np.array([model.pair.cutoffs for model in models])
     cores = np.array([0 * m.sigma if m.hard_core is None else m.hard_core for m in models])
     core, cutoff = cores.max(axis=0), cutoffs.max(axis=0)
-    energies, virials = np.moveaxis([_just_beyond_sigma(model) for model in models], -1, 0)
+    energies, virials = np.stack([_just_beyond_sigma(model) for model in models], axis=1)
     size = (cores > 0) | (virials > _STEEP * stacked("epsilon")), sigmas
     split = stacked("core_radius") > 0, *size
 
@@ -180,10 +180,10 @@ def _with_pairs_added(models: list[Model]) -> Model:
 
 
 def _just_beyond_sigma(model: Model) -> np.ndarray:
-    """u and −r du/dr of each pair of species, along the last axis."""
-    values = np.empty((*model.sigma.shape, 2))
+    """u and −r du/dr of each pair of species, as two matrices."""
+    values = np.empty((2, *model.sigma.shape))
     for a, b in np.ndindex(*model.sigma.shape):
         r = model.sigma[a, b] * (1 + 1e-9)
         energy, force = model.pair(r, a, b)
-        values[a, b] = energy, r * force
+        values[:, a, b] = energy, r * force
     return values

@@ -37,6 +37,10 @@ GOOD = {
     "remarks": "r,note,u\n" + table("{r},checked,{u}"),
     "parameters": "sigma = 1.0\n" + PLAIN,
     "pandas": ",r,u\n" + table("{i},{r},{u}"),
+    "flags": table("{r} {u} i"),
+    "infinite core": "0 nan\n0.1 inf\n0.2 Infinity\n" + PLAIN,
+    "infinite core and force": "0 inf nan\n" + table("{r} {u} {f}"),
+    "infinite core last": "".join(reversed(PLAIN.splitlines(True))) + "0.000 inf\n",
     "no last break": PLAIN.rstrip(),
 }
 BAD = {
@@ -48,7 +52,9 @@ BAD = {
     "differ from the range": LAMMPS.replace("R 0.9", "R 0.5"),
     "one table": LAMMPS + LAMMPS,
     "line 1: 'nan'": "0.5 nan\n" + PLAIN,
-    "line 1: 'inf'": "0 inf\n" + PLAIN,
+    "line 34: 'inf'": PLAIN + "2.6 inf\n",
+    "line 1: '-inf'": "0.5 -inf\n" + PLAIN,
+    "BITMAP": LAMMPS.replace(" R ", " BITMAP "),
     "line 1: 'O.5'": "O.5 3.0\n" + PLAIN,
     "line 1: expected 2": "0.5;\n" + PLAIN,
     "line 2: '#N/A'": "0.5;1\n0.6;#N/A\n",
@@ -83,3 +89,22 @@ def test_refusals(tmp_path, cause):
     (tmp_path / "u.csv").write_text(BAD[cause])
     with pytest.raises(ValueError, match=f"u.csv: .*{cause}"):
         read_table(tmp_path / "u.csv")
+
+
+def test_a_section_is_picked_by_its_keyword(tmp_path):
+    path = tmp_path / "u.table"
+    path.write_text(LAMMPS + "# next\n1-2 # unlike\nN 2\n\n1 1.0 5 1\n2 2.0 4 1\n\n" + 2 * LAMMPS)
+    assert np.array(read_table(path, section="1-2")).tolist() == [[1, 2], [5, 4]]
+    for section, cause in [(None, "LJ, 1-2"), ("AB", "no section 'AB'"), ("LJ", "3 sections")]:
+        with pytest.raises(ValueError, match=cause):
+            read_table(path, section)
+
+
+@pytest.mark.parametrize("decimals", [2, 4])
+@pytest.mark.parametrize(("style", "power"), [("R", 1), ("FPRIME 0 0 RSQ", 2)])
+def test_distances_come_from_the_range_as_in_lammps(tmp_path, style, power, decimals):
+    r = np.linspace(0.8**power, 2.5**power, 1000) ** (1 / power)
+    rows = "".join(f"{i} {x:.{decimals}f} {x**-6} {6 * x**-7}\n" for i, x in enumerate(r, 1))
+    (tmp_path / "u.table").write_text(f"LJ\nN 1000 {style} 0.8 2.5\n\n{rows}")
+    found, u = read_table(tmp_path / "u.table")
+    np.testing.assert_allclose(found**-6, u, rtol=1e-13)
