@@ -1,7 +1,10 @@
 """Sampling of particle systems by splitting Hamiltonian Monte Carlo with random batches."""
 
+import sys as _sys
+
 from . import bayes, moves, observables, replicas
 from ._common.statistics import DriftWarning, Estimate, ShortRunWarning, estimate
+from ._run.checkpoint.keys import FORMER_MODULES as _FORMER_MODULES
 from ._run.result import Result
 from ._run.sampler import Sampler
 from ._system.builders import dyson_gas, lj_fluid
@@ -22,6 +25,8 @@ from .potentials import (
     SquareWell,
     Yukawa,
 )
+
+_sys.modules.update({old: _sys.modules[new] for old, new in _FORMER_MODULES.items()})
 
 __all__ = [
     "WCA",

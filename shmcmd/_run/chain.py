@@ -1,38 +1,54 @@
-"""The moves of a sampler, bound to its particles: sweeps, and the tuning between them."""
+"""The moves of a simulation, bound to its system: sweeps, and the tuning between them."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._core.moves.sweep import advance
-from .._system.particles import Particles
+from .._system.ensemble import Ensemble
+from .._system.system import System
 from ..moves import Move
-from ..moves._base import MOVES_PER_ROUND, Driver, take_tally
+from ..moves._base import MOVES_PER_ROUND, Driver, check_far_bounds, take_tally
+from ..moves._exchange import ExchangeDriver
 from ..moves._volume import VolumeDriver
 
 _LONGEST_ROUND = 8  # in sweeps, for the moves that try only once in each
+_OPEN_ROUND = 2  # in sweeps, where N is no guide since it changes
+# The grid is fitted again once a lattice has had time to melt, and then seldom, as that is dear.
+_FIRST_REFIT, _ROUNDS_BETWEEN_REFITS = 16, 128
 
 
 class Chain:
-    def __init__(self, particles: Particles, moves: Sequence[Move], pressure: float | None) -> None:
-        self.particles = particles
+    def __init__(self, system: System, moves: Sequence[Move], ensemble: Ensemble) -> None:
+        self.system, self.ensemble = system, ensemble
         self.drivers: dict[str, Driver] = {}
         for stream, move in enumerate(moves):
             name = type(move).__name__
             twins = sum(type(other) is type(move) for other in moves[:stream])
-            self.drivers[f"{name} {twins + 1}" if twins else name] = move._bind(particles, stream)
-        if pressure is not None:
-            self.drivers["Volume"] = VolumeDriver(particles, len(moves), pressure, self.refresh)
+            driver = move._bind(system, ensemble, stream)
+            self.drivers[f"{name} {twins + 1}" if twins else name] = driver
+        if ensemble.pressure is not None:
+            self.drivers["Volume"] = VolumeDriver(system, ensemble, len(moves), self.refresh)
+        if ensemble.activities:
+            self.drivers["Exchange"] = ExchangeDriver(system, ensemble, len(moves), self.refit)
         self.kernels = [kernel for driver in self.drivers.values() for kernel in driver.kernels]
         self.tuning = False
         self.tuning_sweeps = 0
         self.refresh()
 
     def refresh(self) -> None:
+        """Sets up the kernels for the present cell, grid and tuned values."""
         for driver in self.drivers.values():
             driver.tuning = self.tuning
             driver.follow_geometry()
             driver.configure()
+
+    def refit(self) -> None:
+        """Fits the grid, and what the moves derive from the density, to the present state."""
+        self.system.fit_cells()
+        for driver in self.drivers.values():
+            driver.refit()
+        self.refresh()
 
     def _switch(self, tuning: bool) -> None:
         if tuning != self.tuning:
@@ -43,11 +59,12 @@ class Chain:
     def tune(self, sweeps: int) -> None:
         """Rounds end at fixed sweep counts, so it does not matter how tuning is cut into calls."""
         self._switch(tuning=True)
-        round_length = math.ceil(MOVES_PER_ROUND / len(self.particles.mobile))
-        round_length = min(round_length, _LONGEST_ROUND)
+        round_length = _OPEN_ROUND
+        if not self.ensemble.activities:
+            round_length = min(math.ceil(MOVES_PER_ROUND / self.system.n_mobile), _LONGEST_ROUND)
         while sweeps > 0:
             length = min(sweeps, round_length - self.tuning_sweeps % round_length)
-            advance(self.particles.system, self.kernels, length, 0, 0, None)
+            advance(self.system, self.kernels, length, 0, 0, None)
             sweeps -= length
             self.tuning_sweeps += length
             rounds, rest = divmod(self.tuning_sweeps, round_length)
@@ -55,21 +72,21 @@ class Chain:
                 self._end_round(rounds)
 
     def _end_round(self, rounds: int) -> None:
+        check_far_bounds(self.system)
         for driver in self.drivers.values():
             driver.tune()
             driver.configure()
-        if rounds % 128 == 16:  # the density may have changed
-            self.particles.fit_cells()
-            for driver in self.drivers.values():
-                driver.refit()
-            self.refresh()
+        if rounds % _ROUNDS_BETWEEN_REFITS == _FIRST_REFIT:
+            self.refit()
 
-    def run(self, sweeps: int, first: int, every: int, measure: Callable[[], None]) -> None:
+    def run(self, sweeps: int, first: int, every: int, measure: Callable[[], None] | None) -> None:
+        """Calls measure() after the `first` sweep, and then after `every` more."""
         self._switch(tuning=False)
-        advance(self.particles.system, self.kernels, sweeps, first, every, measure)
+        advance(self.system, self.kernels, sweeps, first, every, measure)
 
     def take_counts(self) -> dict[str, tuple[int, int]]:
         """Attempts and acceptances of each move since the last call."""
+        check_far_bounds(self.system)
         counts = {}
         for name, driver in self.drivers.items():
             tallies = [take_tally(kernel) for kernel in driver.kernels]
@@ -92,18 +109,17 @@ class Chain:
             "tuning_sweeps": self.tuning_sweeps,
         }
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def load_state(self, state: dict[str, Any]) -> None:
         for driver, driver_state in zip(self.drivers.values(), state["drivers"], strict=True):
-            driver.restore(driver_state)
+            driver.load_state(driver_state)
         self.tuning, self.tuning_sweeps = bool(state["tuning"]), int(state["tuning_sweeps"])
         self.refresh()
 
     def inherit(self, other: "Chain") -> None:
         """Goes on from a chain of the same moves, whose system has been edited."""
-        self.restore(other.state())
-        ratio = self.particles.model.sigma.min() / other.particles.model.sigma.min()
+        self.load_state(other.state())
+        ratio = float(self.system.model.sigma.min() / other.system.model.sigma.min())
         for driver in self.drivers.values():
-            driver.history.clear()  # so that tuning can take large steps again
-            driver.rescale(float(ratio))
+            driver.tuned.restart(driver.lengths, ratio)
             driver.refit()
         self.refresh()

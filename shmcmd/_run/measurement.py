@@ -1,52 +1,104 @@
-"""Takes samples into a record, and turns a record into a result."""
+"""Takes samples into a record, and turns a record into a result. It never changes the system."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from ase import Atoms
 
-from .._common.statistics import estimate
+from .._common.statistics import Estimate, estimate
+from .._system.impulses import Impulses
+from .._system.truncation_doubts import truncation_doubts
 from ..observables import Function, Observable
 from ..observables._base import Context, Findings
 from .chain import Chain
+from .mobility import mobility_doubts
 from .record import Record
 from .result import RESERVED_NAMES, Result
-from .thermo import Thermometer
 
 _BUILT_IN_NAMES = ("rdf", "heat_capacity", "chemical_potential", "configurational_temperature")
+# With more neighbours in range than this, a sum over them all would swamp the moves.
+_MOST_NEIGHBOURS_SUMMED = 700
+_FAR_DRAWS = 1  # for each atom
+_FAR_STREAM = 1 << 16
 
 
 class Measurement:
+    """`energy_noise` is zero unless far pairs are sampled; its mean square is their variance."""
+
     def __init__(
-        self,
-        chain: Chain,
-        observables: Sequence[Observable],
-        pressure: float | None,
-        current_atoms: Callable[[], Atoms],
+        self, chain: Chain, observables: Sequence[Observable], current_atoms: Callable[[], Atoms]
     ) -> None:
-        self.chain, self.observables = chain, observables
-        self.thermometer = Thermometer(chain)
-        self.context = Context(chain.particles, pressure, current_atoms)
+        self.chain, self.system, self.observables = chain, chain.system, observables
+        self.context = Context(chain.system, chain.ensemble, current_atoms)
+        self.names = ["energy", "energy_noise"]
+        if math.isfinite(self.system.volume):
+            self.names += (
+                ["pressure", "density"] if self.system.model.field is None else ["density"]
+            )
+        # In an open system, the types whose numbers are recorded.
+        self._counted: dict[str, int] = {}
+        if exchanged := chain.ensemble.activities:
+            counts = zip(self.system.model.species, self.system.mobile_counts, strict=True)
+            self._counted = {f"n_{x}": k for k, (x, n) in enumerate(counts) if n or x in exchanged}
+            self.names += ["n", *self._counted]
+        self._layout = None
 
     def sample(self, record: Record) -> None:
         """All is measured before any is recorded, so that an error leaves the columns in step."""
-        readings = self.thermometer.read()
+        readings = self._read()
         rows = [
             (observable._name, np.ravel(observable._measure(self.context)).astype(float))
             for observable in self.observables
             if (record.samples + 1) % observable.every == 0
         ]
-        for name, value in zip(self.thermometer.names, readings, strict=True):
-            record.column(name).append(value)
+        for name in self.names:
+            record.column(name).append(readings[name])
         for name, row in rows:
             record.column(name).frombytes(row.tobytes())
         record.samples += 1
 
-    def result(self, record: Record, seed: int) -> Result:
-        particles, model = self.chain.particles, self.chain.particles.model
+    def _follow_geometry(self) -> None:
+        system, model = self.system, self.system.model
+        self._layout = system.cells.layout
+        self._impulses = Impulses(system) if model.hard_core is not None else None
+        self._tail_pressure = model.tail(system.counts, system.volume)[1]
+        near = max(driver.near_radius for driver in self.chain.drivers.values())
+        in_range = min(1, 4 / 3 * math.pi * system.cutoff**3 / system.volume)
+        self._far = None
+        if math.isfinite(system.volume) and system.fitted_n * in_range > _MOST_NEIGHBOURS_SUMMED:
+            self._far = system.far_field(near or 3 * model.sigma.max())
+
+    def _read(self) -> dict[str, float]:
+        system = self.system
+        if self._layout is not system.cells.layout:
+            self._follow_geometry()
+        noise = 0.0
+        energy, virial = system.totals(self._far.near_radius if self._far else system.cutoff)
+        if self._far:
+            (u1, w1), (u2, w2) = self._far.estimate(
+                _FAR_DRAWS, system.key, system.sweeps, _FAR_STREAM
+            )
+            energy, virial, noise = energy + (u1 + u2) / 2, virial + (w1 + w2) / 2, (u1 - u2) / 2
+        if not math.isfinite(energy + virial):
+            raise ValueError("the energy is not finite: atoms overlap, so move them apart")
+        readings = {"energy": energy, "energy_noise": noise, "density": system.density}
+        if self._counted:
+            counts = system.mobile_counts
+            readings |= {name: counts[type] for name, type in self._counted.items()}
+            readings |= {"n": system.n_mobile, "density": system.n_mobile / system.volume}
+            self._tail_pressure = system.model.tail(system.counts, system.volume)[1]
+        if "pressure" in self.names:
+            virial += self._impulses.virial() if self._impulses else 0.0
+            ideal = system.n_mobile * system.kT  # fixed atoms have no momentum
+            readings["pressure"] = (ideal + virial / 3) / system.volume + self._tail_pressure
+        return readings
+
+    def result(self, record: Record, seed: int, sweeps_in_all: int) -> Result:
+        system, model = self.system, self.system.model
         columns, found = record.arrays(), Findings()
-        for name in ("energy", "pressure", "density"):
-            if name in columns:
+        for name in self.names:
+            if name in columns and name != "energy_noise":
                 found.estimates[name] = estimate(columns[name])
         notes = []
         for observable in self.observables if record.samples else ():
@@ -56,33 +108,48 @@ class Measurement:
                 notes.append(f"{observable._name} needs at least {observable.every} samples")
         if np.any(columns.get("energy_noise", 0)):
             notes.append("far pairs were measured by an unbiased random batch")
-        if sum(particles.periodic) < particles.dimensions and not particles.trap_width:
+        if sum(system.periodic) < system.dimensions and not (system.trap_width or model.field):
             notes.append("nothing confines the atoms, so in the long run they drift apart")
+        if "density" in self.names and "pressure" not in self.names:
+            notes.append("in an external field the pressure varies with place, so none is given")
+        doubts = mobility_doubts(self.context, found.estimates, sweeps_in_all)
+        counts = self._mean_counts(found.estimates)
         reduced_density = None
-        if particles.density:
-            density = found.estimates["density"].mean if "density" in columns else particles.density
-            reduced_density = particles.packing * density / particles.density
-        shares = particles.counts / particles.n
+        if math.isfinite(system.volume):
+            reduced_density = float(counts @ model.sigma.diagonal() ** 3) / system.volume
+            if "density" in columns and not self._counted:
+                reduced_density *= found.estimates["density"].mean / system.density
+        shares = counts / counts.sum() if counts.any() else np.full(len(counts), 1 / len(counts))
         return Result(
             found.estimates,
             rdf=found.rdf,
             acceptance={name: b / a for name, (a, b) in record.counts.items() if a},
             exact=self.chain.exact,
-            n_atoms=particles.n,
-            kT=particles.system.kT,
-            reduced_temperature=particles.system.kT / float(shares @ model.epsilon @ shares),
+            n_atoms=round(counts.sum()),
+            kT=system.kT,
+            reduced_temperature=system.kT / float(shares @ model.epsilon @ shares),
             reduced_density=reduced_density,
             seed=seed,
             sweeps=record.sweeps,
             seconds=record.seconds,
             evolution_time=self.chain.evolution_time,
-            notes=tuple(notes),
+            notes=(*notes, *truncation_doubts(model, system.kT), *doubts),
+            _activities=self.chain.ensemble.activities or None,
+            _immobility=tuple(doubts),
+            _profiles=found.profiles,
         )
 
+    def _mean_counts(self, estimates: dict[str, Estimate]) -> np.ndarray:
+        counts = self.system.counts.astype(float)
+        for name, type in self._counted.items():
+            if name in estimates:
+                counts[type] += estimates[name].mean - self.system.mobile_counts[type]
+        return counts
 
-def check_names(observables: Sequence[Observable]) -> None:
+
+def check_names(observables: Sequence[Observable], measured: Sequence[str]) -> None:
     names = [observable._name for observable in observables]
     for observable, name in zip(observables, names, strict=True):
         taken = isinstance(observable, Function) and name.startswith(_BUILT_IN_NAMES)
-        if taken or name in RESERVED_NAMES or names.count(name) > 1:
+        if taken or name in RESERVED_NAMES or name in measured or names.count(name) > 1:
             raise ValueError(f"the name {name!r} is taken: each observable needs its own")

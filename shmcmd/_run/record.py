@@ -49,7 +49,7 @@ class Record:
     def state(self) -> dict[str, Any]:
         return {**self._totals(), "columns": [list(item) for item in self.arrays().items()]}
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def load_state(self, state: dict[str, Any]) -> None:
         self.columns = {n: array("d", np.asarray(c, float).tobytes()) for n, c in state["columns"]}
         self.counts = {name: (int(a), int(b)) for name, (a, b) in state["counts"].items()}
         self.sweeps, self.samples = int(state["sweeps"]), int(state["samples"])

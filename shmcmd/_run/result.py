@@ -9,12 +9,45 @@ from typing import Any
 
 from .._common.export import PathLike, aligned, write_csv, write_text
 from .._common.statistics import DriftWarning, Estimate, ShortRunWarning, is_drifting
-from ..observables import RadialDistribution
+from ..observables import Profile, RadialDistribution
+from ..observables._base import ratio
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Estimate]):
-    """result["energy"] is an Estimate, and so on. str(result) is a table."""
+    """What a run measured: a mapping from names, such as "energy", to `Estimate` objects.
+
+    ``print(result)`` gives a table. Energies are those of the whole system, in the units of the
+    potential; "pressure" is in energy per volume and "density" in atoms per volume. An open system
+    also has "n", the number of mobile atoms, and "n_Ar" and so on by species.
+
+    Attributes
+    ----------
+    rdf : dict
+        A `RadialDistribution` for each pair of symbols, if `RDF` was measured.
+    acceptance : dict
+        The share of attempts that were accepted, by the name of the move.
+    exact : bool
+        False if any move was approximate, so that the averages are biased.
+    n_atoms : int
+        In an open system, the mean, rounded.
+    kT : float
+        The temperature, as an energy.
+    reduced_temperature : float
+        kT/ε, with ε averaged over pairs.
+    reduced_density : float or None
+        ρσ³, with σ³ averaged over atoms. None without a periodic volume.
+    seed : int
+        That of the sampler.
+    sweeps : int
+        The number that this result covers.
+    seconds : float
+        The time that they took.
+    evolution_time : float or None
+        The paper's T_E since the sampler was made. None unless a move of the paper's is in use.
+    notes : tuple of str
+        What a reader of the averages should know.
+    """
 
     _estimates: dict[str, Estimate]
     rdf: dict[tuple[str, str], RadialDistribution]
@@ -24,13 +57,14 @@ class Result(Mapping[str, Estimate]):
     kT: float
     reduced_temperature: float
     reduced_density: float | None
-    """None without a periodic volume."""
     seed: int
     sweeps: int
     seconds: float
     evolution_time: float | None
-    """The paper's T_E since the sampler was made; None unless a move of the paper's is in use."""
     notes: tuple[str, ...] = ()
+    _activities: dict[str, float] | None = None
+    _immobility: tuple[str, ...] = ()
+    _profiles: dict[str, Profile] | None = None
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -49,20 +83,31 @@ class Result(Mapping[str, Estimate]):
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{name}={value}' for name, value in self.items())})"
 
+    @property
+    def profile(self) -> dict[str, Profile]:
+        """A `Profile` for each symbol, if `DensityProfile` was measured."""
+        return self._profiles or {}
+
     def _rows(self) -> dict[str, Estimate]:
         """The estimates, with the energy per atom after the energy."""
         if "energy" not in self:
             return dict(self)
-        energy, n = self["energy"], self.n_atoms
+        energy, n = self["energy"], max(self.n_atoms, 1)
         per_atom = Estimate(energy.mean / n, energy.error / n, energy.ess, energy.series / n)
+        if self._activities:
+            if not self["n"].mean:
+                return dict(self)
+            per_atom = ratio(energy.series, self["n"].series)
         return {"energy": energy, "energy_per_atom": per_atom, **self}
 
     def __str__(self) -> str:
-        density = "open system"
+        density = "no periodic volume"
         if self.reduced_density is not None:
             density = f"reduced density {self.reduced_density:.4g}"
         lines = [
-            f"{self.n_atoms} atoms, {density}, reduced temperature {self.reduced_temperature:.4g}",
+            f"{'about ' * bool(self._activities)}{self.n_atoms} atoms, {density}, "
+            f"reduced temperature {self.reduced_temperature:.4g}",
+            *(f"activity of {name}: {z:.6g}" for name, z in (self._activities or {}).items()),
             f"{self.sweeps} sweeps, seed {self.seed}, "
             + ("exact sampling" if self.exact else "APPROXIMATE sampling: averages are biased"),
         ]
@@ -85,7 +130,18 @@ class Result(Mapping[str, Estimate]):
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def to_dict(self, series: bool = False) -> dict[str, Any]:
-        """Plain JSON values that mirror the result. An infinite number becomes None."""
+        """The result as plain JSON values. An infinite number becomes None.
+
+        Parameters
+        ----------
+        series : bool, optional
+            Whether each estimate comes with all its samples.
+
+        Returns
+        -------
+        dict
+            The estimates, each with "mean", "error" and "ess", and the attributes.
+        """
         plain: dict[str, Any] = {}
         for name, x in self._rows().items():
             plain[name] = {"mean": _finite(x.mean), "error": _finite(x.error), "ess": x.ess}
@@ -93,29 +149,49 @@ class Result(Mapping[str, Estimate]):
                 plain[name]["series"] = x.series.tolist()
         plain |= {name: getattr(self, name) for name in _RUN_FIELDS}
         plain["acceptance"], plain["notes"] = dict(self.acceptance), list(self.notes)
+        if self._activities:
+            plain["activity"] = dict(self._activities)
         if self.rdf:
-            plain["rdf"] = {
-                f"{a}-{b}": {k: [_finite(x) for x in v.tolist()] for k, v in vars(curve).items()}
-                for (a, b), curve in self.rdf.items()
-                if a <= b
-            }
+            plain["rdf"] = {f"{a}-{b}": _plain(x) for (a, b), x in self.rdf.items() if a <= b}
+        if self.profile:
+            plain["profile"] = {name: _plain(curve) for name, curve in self.profile.items()}
         return plain
 
     def to_json(self, path: PathLike, *, series: bool = False, overwrite: bool = False) -> None:
+        """Writes what `to_dict` gives.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        series : bool, optional
+            Whether each estimate comes with all its samples.
+        overwrite : bool, optional
+            Whether a file that is there may be replaced.
+        """
         write_text(path, json.dumps(self.to_dict(series), indent=1) + "\n", overwrite)
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """A row for each estimate, then one for each bin of g(r)."""
+        """Writes a row for each estimate, then one for each bin of g(r) and of a profile.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool, optional
+            Whether a file that is there may be replaced.
+        """
         rows: list[list[Any]] = [["name", "mean", "error", "ess", "r"]]
         rows += [[name, x.mean, x.error, x.ess, ""] for name, x in self._rows().items()]
-        for (a, b), curve in self.rdf.items():
-            if a <= b:
-                bins = zip(curve.g.tolist(), curve.error.tolist(), curve.r.tolist(), strict=True)
-                rows += [[f"rdf {a}-{b}", g, error, "", r] for g, error, r in bins]
-        write_csv(path, rows if self.rdf else [row[:-1] for row in rows], overwrite)
+        curves: dict[str, Any] = {f"rdf {a}-{b}": x for (a, b), x in self.rdf.items() if a <= b}
+        curves |= {f"profile {name}": curve for name, curve in self.profile.items()}
+        for name, curve in curves.items():
+            bins = zip(*(column.tolist() for column in vars(curve).values()), strict=True)
+            rows += [[name, value, error, "", at] for at, value, error in bins]
+        write_csv(path, rows if curves else [row[:-1] for row in rows], overwrite)
 
     def _doubts(self) -> list[Warning]:
-        doubts: list[Warning] = []
+        doubts: list[Warning] = [ShortRunWarning(text) for text in self._immobility]
         for name, rate in self.acceptance.items():
             if rate == 0:
                 advice = "equilibrate first, shorten its step or run for longer"
@@ -133,16 +209,22 @@ class Result(Mapping[str, Estimate]):
             )
         return doubts
 
-    def _warn(self, stacklevel: int) -> None:
-        for doubt in self._doubts():
+
+def warn_of_doubts(result: Result, stacklevel: int) -> None:
+    for doubt in result._doubts():
+        if result or str(doubt) in result._immobility:  # with nothing measured, little is at stake
             warnings.warn(doubt, stacklevel=stacklevel + 1)
 
 
-_RUN_FIELDS = [f.name for f in dataclasses.fields(Result) if f.name not in ("_estimates", "rdf")]
+_RUN_FIELDS = [f.name for f in dataclasses.fields(Result) if f.name[0] != "_" and f.name != "rdf"]
 # An observable of such a name would clash with a column of the record or a key of `to_dict`.
 RESERVED_NAMES = frozenset(
     {"energy", "energy_noise", "energy_per_atom", "pressure", "density", *_RUN_FIELDS}
 )
+
+
+def _plain(curve: Any) -> dict[str, list[float | None]]:
+    return {name: [_finite(x) for x in column.tolist()] for name, column in vars(curve).items()}
 
 
 def _finite(number: float) -> float | None:

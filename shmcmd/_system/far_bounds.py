@@ -2,30 +2,33 @@
 
 import math
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.system.far import FarField
 from .._core.system.system import System
-from .layout import Layout
+from .layout import USUAL_CROWDING, Layout
 from .model import Model
 
-if TYPE_CHECKING:
-    from .particles import Particles
-
-# Each rung, in units of sigma, is the longest move that its bounds serve.
-_LADDER = np.array([0.09, 0.13, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, np.inf])
+# The longest move of each class, in units of σ. A longer one needs larger bounds.
+_LENGTHS = np.array([0.09, 0.13, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, np.inf])
 _SAMPLES_PER_OCTAVE = 2048
 # Covers what the potential does between samples. The kernel checks the bound on every draw.
 _MARGIN = 1.02
+# Where a longer near radius was measured to cost as much as the draws that it saves.
 _DRAWS_PER_MOVE = 2.8
 
 
-def choose_near_radius(particles: "Particles") -> float:
+def smooth_from(model: Model) -> float:
+    """The bounds come from slopes, so the far pairs must meet no jump but that at the cutoff."""
+    core = 0.0 if model.hard_core is None else model.hard_core.max()
+    return 1.001 * max(core, model.inner_cutoff, *(step.radius for step in model.steps))
+
+
+def choose_near_radius(system: System, model: Model) -> float:
     """The shortest radius at which the far test is cheap; infinite if the cutoff is close."""
-    model, layout = particles.model, particles.system.cells.layout
-    shortest = 2.5 * model.sigma.max()
+    layout = system.cells.layout
+    shortest = max(2.5 * model.sigma.max(), smooth_from(model))
     if not 1.25 * shortest < model.cutoff < math.inf:
         return math.inf
     r = np.geomspace(shortest, model.cutoff * (1 - 1e-12), 200)
@@ -35,27 +38,29 @@ def choose_near_radius(particles: "Particles") -> float:
     cell_volume = math.prod(layout.widths)
     cells = 4 / 3 * math.pi * (r + cell_volume ** (1 / 3)) ** 3 / cell_volume
     beyond = np.cumsum((bound * np.gradient(cells))[::-1])[::-1]
-    slots = 1.45 * min(particles.system.crowding(), 12.4)
-    draws = slots * (bound * cells + beyond) / particles.system.kT
+    slots = 1.45 * min(system.crowding() or USUAL_CROWDING, USUAL_CROWDING)
+    draws = slots * (bound * cells + beyond) / system.kT
     enough = r[draws <= _DRAWS_PER_MOVE]
     return float(enough[0]) if len(enough) and 1.25 * enough[0] < model.cutoff else math.inf
 
 
 def far_field(system: System, model: Model, near_radius: float) -> FarField:
     boxes, nearest = _offset_boxes(system.cells.layout, model.cutoff)
-    ladder = _LADDER * model.sigma.min()
+    lengths = _LENGTHS * model.sigma.min()
     n_species = len(model.species)
     edge = np.zeros((n_species, n_species))
-    bounds = np.zeros((2 * len(ladder) + 1, len(boxes)))
+    bounds = np.zeros((3 + 2 * len(lengths), len(boxes)))
     for a, b in combinations_with_replacement(range(n_species), 2):
         if model.pair.cutoffs[a, b] > near_radius:
             edge[a, b] = edge[b, a] = model.pair(near_radius, a, b)[0]
-            np.maximum(bounds, _bounds(model, a, b, near_radius, ladder, nearest), out=bounds)
-    return FarField(system, near_radius, edge, boxes, ladder, _MARGIN * bounds)
+            np.maximum(bounds, _bounds(model, a, b, near_radius, lengths, nearest), out=bounds)
+    return FarField(
+        system, model.pair, system.kT, near_radius, edge, boxes, lengths, _MARGIN * bounds
+    )
 
 
 def _bounds(
-    model: Model, a: int, b: int, near_radius: float, ladder: np.ndarray, nearest: np.ndarray
+    model: Model, a: int, b: int, near_radius: float, lengths: np.ndarray, nearest: np.ndarray
 ) -> np.ndarray:
     """The rows that FarField takes, for pairs of species a and b at `nearest` or farther."""
     cutoff = model.pair.cutoffs[a, b]
@@ -63,16 +68,17 @@ def _bounds(
     r = np.geomspace(near_radius, cutoff * (1 - 1e-12), samples)
     u, force = model.pair(r, a, b)
     at = np.maximum(np.searchsorted(r, nearest, side="right") - 1, 0)
-    rows = np.empty((2 * len(ladder) + 1, len(nearest)))
+    rows = np.empty((3 + 2 * len(lengths), len(nearest)))
     for closing, sign in enumerate((1.0, -1.0)):
         # The far energy rises as a pair parts if u does, and as it closes if -u does.
         energy = np.append(sign * u, 0.0)
         steepest = _largest_beyond(np.maximum(-sign * force, 0))[at]
         jump = max(-energy[-2], 0.0)  # at the cutoff, which no slope accounts for
         any_length = _largest_beyond(_largest_beyond(energy) - energy)[at]
-        rows[closing:-3:2] = np.minimum(ladder[:-1, None] * steepest + jump, any_length)
-        rows[closing - 3] = any_length
-    rows[-1] = _largest_beyond(np.abs(u) + np.abs(r * force))[at]
+        rows[3 + closing : -2 : 2] = np.minimum(lengths[:-1, None] * steepest + jump, any_length)
+        rows[closing - 2] = any_length
+        rows[1 + closing] = _largest_beyond(energy)[at]  # for an insertion, and a deletion
+    rows[0] = _largest_beyond(np.abs(u) + np.abs(r * force))[at]
     return rows * (nearest < cutoff)
 
 

@@ -22,6 +22,36 @@ def check_atoms(atoms: Atoms, length: float = math.inf, may_be_empty: bool = Fal
     check_positions(atoms.positions, min(length, 2 * half_box(atoms)))
 
 
+def check_cutoff(cutoff: float, atoms: Atoms) -> None:
+    largest = half_box(atoms)
+    if largest * (1 + 1e-12) < cutoff < math.inf:
+        shown = float(f"{largest:.7g}")
+        shown = shown if shown <= largest else float(f"{largest * (1 - 1e-6):.7g}")
+        raise ValueError(
+            f"rc = {cutoff:g} is more than half the box: the largest rc allowed is {shown}. "
+            'Use that, or rc="half-box", or more particles'
+        )
+
+
+def mobile_indices(atoms: Atoms, may_be_none: bool = False) -> np.ndarray:
+    mobile = np.ones(len(atoms), dtype=bool)
+    for constraint in atoms.constraints:
+        from ase.constraints import FixAtoms  # loads SciPy
+
+        if type(constraint) is not FixAtoms:
+            raise TypeError(
+                f"the constraint {type(constraint).__name__} is not supported: "
+                "remove it; only FixAtoms is"
+            )
+        index = np.asarray(constraint.index, dtype=int)
+        if ((index < -len(atoms)) | (index >= len(atoms))).any():
+            raise ValueError(f"FixAtoms names an atom that is not among the {len(atoms)} here")
+        mobile[index] = False
+    if not mobile.any() and not may_be_none:
+        raise ValueError("FixAtoms holds every atom: leave at least one free to move")
+    return np.flatnonzero(mobile).astype(np.int32)
+
+
 def check_positions(positions: np.ndarray, length: float) -> None:
     limit = min(RESOLVABLE * length, LARGEST_LENGTH)
     if positions.max(initial=0) < limit and positions.min(initial=0) > -limit:

@@ -9,9 +9,17 @@ import numpy as np
 BOUNDLESS = 1e18
 _MOST_CELLS_ON_AXIS = 2**28
 _MOST_STORED_CELLS = 2**24
-_PARTICLES_IN_DOMAIN = 6000
+_PARTICLES_IN_DOMAIN = 6000  # so that its data fit a core's cache
 # Eight of each colour keep threads busy even if one core is slower than another.
 _DOMAINS_TO_SHARE = 64
+# Mean particles in a cell at which searches are fastest: few cells then overflow a block. A gas
+# needs more room, since its counts vary more.
+_BEST_IN_GAS, _BEST_IN_LIQUID = 8.0, 11.5
+# Those of a liquid's cell, as a particle in it sees them.
+USUAL_CROWDING = _BEST_IN_LIQUID + 0.9
+# Particles in the cell of a typical particle, beyond which the cells are too wide for a cluster.
+_MOST_CROWDING = 15.0
+_FEW_PARTICLES = 64  # for which cells gain nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +47,30 @@ class Layout:
         return min(
             (cells // parts * width for cells, parts, width in sides if parts > 1), default=0
         )
+
+
+def first_width(
+    positions: np.ndarray, n: int, cell: np.ndarray, periodic: tuple[bool, ...], sigma: float
+) -> float:
+    """Of cells for n particles spread evenly. `periodic` has an entry for each dimension."""
+    if n <= _FEW_PARTICLES and not any(periodic):
+        return BOUNDLESS
+    space = abs(np.linalg.det(cell))
+    if not all(periodic):
+        spans = np.ptp(positions @ np.linalg.inv(cell), axis=0) + sigma
+        space *= math.prod(float(spans[a]) for a, wraps in enumerate(periodic) if not wraps)
+    packing = n * sigma ** len(periodic) / space
+    mean = float(np.interp(packing, (0, 0.8), (_BEST_IN_GAS, _BEST_IN_LIQUID)))
+    return (mean * space / n) ** (1 / len(periodic))
+
+
+def narrower_width(
+    width: float, crowding: float, n: int, dimensions: int, sigma: float
+) -> float | None:
+    """A better width, given how many particles a typical one shares its cell with; or None."""
+    if crowding < _MOST_CROWDING or n <= _FEW_PARTICLES or width < 0.3 * sigma:
+        return None
+    return width * (_BEST_IN_LIQUID / crowding) ** (1 / dimensions)
 
 
 def lay_out(

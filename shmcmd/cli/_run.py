@@ -6,7 +6,8 @@ from typing import Any
 
 from .._common.locks import Lock
 from .._run import checkpoint as _checkpoint
-from .._run.sampler import Sampler
+from .._run.result import warn_of_doubts
+from .._run.simulation import Simulation
 from ..io._stores import remove_if_frameless
 from . import _console, _outputs, _plot, _sampling, _system, _values
 from ._job import DEFAULT_CHECKPOINT_SECONDS, DEFAULT_EVERY, REPORTS, Job
@@ -56,7 +57,7 @@ def run(args: Namespace, signals: Signals) -> None:
     _outputs.check(job.files, job.replaceable, inputs)
     job.keep_topology = _outputs.shares_topology(job.files, inputs)
     with Lock(args.checkpoint) if args.checkpoint else nullcontext():
-        sampler = Sampler(
+        simulation = Simulation(
             _system.build(args),
             **_sampling.temperature(args),
             moves=moves,
@@ -65,8 +66,8 @@ def run(args: Namespace, signals: Signals) -> None:
             seed=args.seed,
             threads=args.threads or 1,
         )
-        Runner(sampler, job, signals, resumed=False).run(args.quiet)
-        _report(sampler, job, args.json)
+        Runner(simulation, job, signals, resumed=False).run(args.quiet)
+        _report(simulation, job, args.json)
 
 
 def resume(args: Namespace, signals: Signals) -> None:
@@ -77,7 +78,7 @@ def resume(args: Namespace, signals: Signals) -> None:
 def _resume(args: Namespace, signals: Signals) -> None:
     state = _checkpoint.read(args.checkpoint)
     with _checkpoint.blaming(args.checkpoint):
-        sampler = Sampler._from_state(state, threads=args.threads)
+        simulation = Simulation.from_state(state, threads=args.threads)
         job = Job.restore(state, args.checkpoint)
     if "job" in state:
         refuse(args, ["sample_every"], "on a job that has been started")
@@ -101,8 +102,8 @@ def _resume(args: Namespace, signals: Signals) -> None:
     _outputs.check(job.files, [*job.replaceable, *started], locked=["checkpoint"])
     if job.finished and not args.quiet:
         _console.tell(f"all {job.sweeps} sweeps are done; a larger --sweeps extends the job")
-    Runner(sampler, job, signals, resumed=True).run(args.quiet)
-    _report(sampler, job, args.json)
+    Runner(simulation, job, signals, resumed=True).run(args.quiet)
+    _report(simulation, job, args.json)
 
 
 def _spacing(args: Namespace, record: dict[str, Any]) -> int:
@@ -126,12 +127,13 @@ def _apply_output_flags(args: Namespace, job: Job) -> None:
     job.checkpoint_seconds = args.checkpoint_seconds or job.checkpoint_seconds
 
 
-def _report(sampler: Sampler, job: Job, as_json: bool) -> None:
-    result = sampler.result
+def _report(simulation: Simulation, job: Job, as_json: bool) -> None:
+    result = simulation.result()
+    warn_of_doubts(result, stacklevel=1)
     if as_json:
         _console.show_json(result.to_dict())
     else:
-        _console.show("\n".join([str(result), *_system.species_lines(sampler.atoms)]))
+        _console.show("\n".join([str(result), *_system.species_lines(simulation.atoms)]))
     if "csv" in job.files:
         result.to_csv(job.files["csv"], overwrite="csv" in job.replaceable)
     if "plot" in job.files:

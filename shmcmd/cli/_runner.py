@@ -8,7 +8,7 @@ import time
 
 from .._common.export import remove_leftovers
 from .._run import checkpoint as _checkpoint
-from .._run.sampler import Sampler
+from .._run.simulation import Simulation
 from ..io._trajectory import TrajectoryFile
 from . import _console
 from ._job import REPORTS, Job
@@ -21,8 +21,8 @@ _SECONDS_A_STRETCH = 0.05
 class Runner:
     """Its caller holds the lock on the job's checkpoint."""
 
-    def __init__(self, sampler: Sampler, job: Job, signals: Signals, resumed: bool) -> None:
-        self.sampler, self.job, self.signals = sampler, job, signals
+    def __init__(self, simulation: Simulation, job: Job, signals: Signals, resumed: bool) -> None:
+        self.simulation, self.job, self.signals = simulation, job, signals
         self.writer: TrajectoryFile | None = None
         self.saved_at = time.monotonic()
         self.saved_sweeps = self.sweeps if resumed else None
@@ -59,7 +59,7 @@ class Runner:
 
     def _prepare(self) -> None:
         """All that may refuse the job, or be slow, before anything is made."""
-        job, atoms = self.job, self.sampler.atoms
+        job, atoms = self.job, self.simulation.atoms
         if path := job.files.get("trajectory"):
             importlib.import_module("mdtraj")
             if job.mark is not None:
@@ -71,6 +71,7 @@ class Runner:
                     overwrite="trajectory" in job.replaceable,
                     wrap=job.wrap,
                     keep_topology=job.keep_topology,
+                    varying_species=self.simulation.varying_species,
                 )
         for path in job.files.values():
             remove_leftovers(path)
@@ -108,13 +109,13 @@ class Runner:
         job = self.job
         if job.equilibrated < job.equilibrate:
             sweeps = min(most, job.equilibrate - job.equilibrated)
-            self.sampler.equilibrate(sweeps)
+            self.simulation.equilibrate(sweeps)
             job.equilibrated += sweeps
             return sweeps
         sweeps = min(most, job.sweeps - job.produced)
         if self.writer:
             sweeps = min(sweeps, job.every - job.produced % job.every)
-        for _ in self.sampler.irun(sweeps, job.sample_every or None, interval=sweeps):
+        for _ in self.simulation.irun(sweeps, job.sample_every or None, interval=sweeps):
             pass
         job.produced += sweeps
         return sweeps
@@ -135,7 +136,7 @@ class Runner:
         if "checkpoint" in job.files:
             if self.writer and self.writer.is_open:
                 job.mark = self.writer.mark()
-            state = {**self.sampler._state(), "job": job.state()}
+            state = {**self.simulation.state(), "job": job.state()}
             overwrite, locked = "checkpoint" in job.replaceable, True
             _checkpoint.write(job.files["checkpoint"], state, overwrite, locked)
             self.saved_sweeps = self.sweeps

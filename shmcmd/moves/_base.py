@@ -6,17 +6,20 @@ from collections.abc import Callable
 from typing import Any
 
 from .._core.moves import sweep
-from .._system.particles import Particles
+from .._system.ensemble import Ensemble
+from .._system.system import System
+from ._tuning import Tuned
 
-# Single-particle moves that one step of tuning learns from.
+# Single-particle moves that one step of tuning learns from: their acceptance is then known to 2%.
 MOVES_PER_ROUND = 400
 
 
 @dataclasses.dataclass(frozen=True)
 class Move:
-    """The base class of the settings in shmcmd.moves."""
+    """The base class of the settings in `shmcmd.moves`. It is not for users to extend."""
 
-    def _bind(self, particles: Particles, stream: int) -> "Driver":
+    def _bind(self, system: System, ensemble: Ensemble, stream: int) -> "Driver":
+        """Refuses, by name, a system or an ensemble that the move cannot sample."""
         raise NotImplementedError
 
     def _check(self, name: str, check: Callable[[str, Any], Any], optional: bool = False) -> None:
@@ -26,7 +29,9 @@ class Move:
 
 
 class Driver:
-    """`tuned` holds all that tuning changes; from it, `configure` sets up the kernels."""
+    """The kernels make the transitions. `tune` and `refit` change only `tuned`, from which
+    `follow_geometry` and `configure` set the kernels up; so a checkpoint need hold no more.
+    """
 
     exact = True
     lengths: tuple[str, ...] = ()
@@ -34,11 +39,9 @@ class Driver:
     near_radius = math.inf
     """Out to which the kernels sum pairs in any case, so that measuring them costs little."""
 
-    def __init__(self, particles: Particles, kernels: list[sweep.Move]) -> None:
-        self.particles = particles
-        self.kernels = kernels
-        self.tuned: dict[str, float] = {}
-        self.history: dict[str, tuple[int, float]] = {}
+    def __init__(self, system: System, kernels: list[sweep.Move], **tuned: Any) -> None:
+        self.system, self.kernels = system, kernels
+        self.tuned = Tuned(**tuned)
         self.tuning = False
 
     def follow_geometry(self) -> None:
@@ -51,40 +54,22 @@ class Driver:
         """Learns from the kernels' tallies, and clears those that it has used."""
 
     def refit(self) -> None:
-        """Called during tuning, when the grid has been fitted to the density anew."""
-
-    def rescale(self, ratio: float) -> None:
-        """Follows a change of the potential's length scale."""
-        for name in self.lengths:
-            self.tuned[name] *= ratio
+        """Called when the grid has been fitted to the density anew."""
 
     def evolution_time(self) -> float | None:
         return None
 
-    def adjust(self, name: str, surplus: float, low: float, high: float) -> None:
-        """One Robbins-Monro step on the logarithm of a tuned size.
-
-        The gain falls only as the direction turns (Kesten's rule), so a poor start is soon left.
-        """
-        turns, last = self.history.get(name, (0, 0.0))
-        self.history[name] = turns + (surplus * last < 0), surplus
-        gain = 1 / (1 + turns / 2) ** 0.6
-        self.tuned[name] = min(max(self.tuned[name] * math.exp(gain * surplus), low), high)
-
     def state(self) -> dict[str, Any]:
-        tallies = [kernel.tally for kernel in self.kernels]
-        return {"tuned": dict(self.tuned), "history": dict(self.history), "tallies": tallies}
+        return self.tuned.state() | {"tallies": [kernel.tally for kernel in self.kernels]}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.tuned = {name: float(state["tuned"][name]) for name in self.tuned}
-        self.history = {name: (int(a), float(b)) for name, (a, b) in state["history"].items()}
-        for kernel, tally in zip(self.kernels, state["tallies"], strict=True):
-            kernel.tally = tally
+    def load_state(self, state: dict[str, Any]) -> None:
+        self.tuned.load_state(state)
+        for kernel, tally in zip(self.kernels, state["tallies"], strict=False):
+            kernel.tally = kernel.tally | tally
 
 
 def take_tally(kernel: sweep.Move, at_least: int = 0) -> dict[str, Any]:
     """The tally since the last one taken; empty until it has that many attempts."""
-    _check_bounds(kernel)
     tally = kernel.tally
     if tally["attempted"] < at_least:
         return {}
@@ -96,8 +81,8 @@ def acceptance(tally: dict[str, Any]) -> float:
     return tally["accepted"] / tally["attempted"]
 
 
-def _check_bounds(kernel: sweep.Move) -> None:
-    if kernel.tally["bounds_broken"]:
+def check_far_bounds(system: System) -> None:
+    if system.bounds_broken:
         raise RuntimeError(
             "the potential changes faster than the far test's bounds allow, so the samples would "
             "be biased: use ExactRBSHMC(near_radius=rc), which needs no far test"

@@ -15,7 +15,15 @@ MOST_STEPS = 10**9
 
 @dataclass(frozen=True)
 class Piecewise:
-    """values[0] up to iteration until[0] inclusive, then values[1] up to until[1], and so on."""
+    """A schedule for `steps` or `dt` that is constant in stretches.
+
+    Parameters
+    ----------
+    values : list of float
+        The value in each stretch.
+    until : list of int
+        The last iteration of each stretch but the final one, which never ends.
+    """
 
     values: Sequence[float]
     until: Sequence[int]

@@ -7,14 +7,13 @@ import numpy as np
 
 from .._core.moves.collective import CollectiveMove
 from .._core.moves.published import PublishedMove
-from .._core.moves.split import StepSchedule, SplitMove
-from .._core.neighbors.forces import PairForces
-from .._system.geometry import completed_cell
-from .._system.particles import Particles
+from .._core.moves.split import SplitMove, StepSchedule
+from .._system.system import System
 from ._base import MOVES_PER_ROUND, Driver, acceptance, take_tally
 from ._schedule import Schedule, evaluate_dt, evaluate_steps
 
-_ACCEPTANCE = 0.65
+_ACCEPTANCE = 0.65  # the best for HMC in many dimensions (Beskos and others, 2013)
+_FIRST_STEP = 0.006  # of σ at the thermal speed: about the usual one of Lennard-Jones dynamics
 # The mean error in the Hamiltonian, in kT, that a tuned approximate move may leave untested.
 _UNTESTED_ERROR = 0.2
 
@@ -26,7 +25,7 @@ class SplitDriver(Driver):
 
     def __init__(
         self,
-        particles: Particles,
+        system: System,
         stream: int,
         *,
         steps: int | Schedule,
@@ -37,14 +36,14 @@ class SplitDriver(Driver):
         all_particles: bool = False,
         overdamped: bool = False,
     ) -> None:
-        if batch_size >= particles.n:
+        if batch_size >= system.n:
             raise ValueError(
-                f"batch_size = {batch_size} is more than the {particles.n - 1} other particles"
+                f"batch_size = {batch_size} is more than the {system.n - 1} other particles"
             )
         self.steps, self.dt, self.overdamped = steps, dt, overdamped
         self.exact, self.all_particles = full_test, all_particles
-        self.pace = StepSchedule(self._schedule if callable(steps) or callable(dt) else None)
-        arguments = (particles.system, stream, self.pace, batch_size, full_test)
+        self.schedule = StepSchedule(self._evaluate if callable(steps) or callable(dt) else None)
+        arguments = (system, stream, self.schedule, batch_size, full_test)
         self.kernel: SplitMove
         if all_particles:
             self.kernel = CollectiveMove(*arguments)
@@ -53,42 +52,34 @@ class SplitDriver(Driver):
             self.kernel = PublishedMove(*arguments)
             self.kernel.overdamped = overdamped
         self.kernel.mass = mass
-        super().__init__(particles, [self.kernel])
+        self.sigma = float(system.model.sigma.min())
+        super().__init__(system, [self.kernel], step=_FIRST_STEP * self.sigma)
         self.near_radius = math.inf if full_test or batch_size == 0 else 0.0
-        self.sigma = float(particles.model.sigma.min())
-        self.tuned = {"step": 0.006 * self.sigma}
 
     def _current_dt(self) -> float | Schedule:
         if self.dt is not None:
             return self.dt
-        dt = self.tuned["step"] * math.sqrt(self.kernel.mass / self.particles.system.kT)
+        dt = float(self.tuned["step"]) * math.sqrt(self.kernel.mass / self.system.kT)
         return dt * dt / 2 if self.overdamped else dt
 
-    def _schedule(self, first: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    def _evaluate(self, first: int, length: int) -> tuple[np.ndarray, np.ndarray]:
         steps = evaluate_steps(self.steps, first, length)
         return steps, evaluate_dt(self._current_dt(), first, length)
 
     def follow_geometry(self) -> None:
-        particles, model = self.particles, self.particles.model
-        radius = np.minimum(
-            np.minimum(model.core_radius, model.pair.cutoffs), particles.short_range
-        )
+        system, model = self.system, self.system.model
+        radius = np.minimum(np.minimum(model.core_radius, model.pair.cutoffs), system.short_range)
         offset = -model.core_slope * radius
         for a, b in zip(*np.nonzero(radius), strict=True):
             offset[a, b] += model.pair(radius[a, b] * (1 - 1e-15), a, b)[0]
         self.kernel.set_core(radius, offset, model.core_slope)
-        if isinstance(self.kernel, CollectiveMove) and self.kernel.batch_size == 0:
-            cell, skin = completed_cell(particles.atoms), 0.4 * self.sigma
-            self.kernel.field = PairForces(
-                model.pair, particles.types, cell, particles.atoms.pbc, skin
-            )
 
     def configure(self) -> None:
         dt = self._current_dt()
         if not callable(self.steps) and not callable(dt):
-            self.pace.steps, self.pace.dt = self.steps, dt
+            self.schedule.steps, self.schedule.dt = self.steps, dt
         elif self.dt is None:
-            self.pace.forget()
+            self.schedule.forget()
         self.kernel.probing = self.tuning and self.dt is None and not self.exact
 
     def tune(self) -> None:
@@ -99,14 +90,18 @@ class SplitDriver(Driver):
         if tally["probed"]:
             error = tally["probed_error"] / tally["probed"]
             surplus = min(surplus, max(0.5 * (1 - error / _UNTESTED_ERROR), -0.5))
-        self.adjust("step", surplus, 1e-9 * self.sigma, self.particles.n * self.sigma)
+        self.tuned.adjust("step", surplus, 1e-9 * self.sigma, self.system.n * self.sigma)
 
     def evolution_time(self) -> float:
-        return self.pace.time / (1 if self.all_particles else len(self.particles.mobile))
+        return self.schedule.time / (1 if self.all_particles else self.system.n_mobile)
 
     def state(self) -> dict[str, Any]:
-        return {**super().state(), "iterations": self.pace.iterations, "time": self.pace.time}
+        return {
+            **super().state(),
+            "iterations": self.schedule.iterations,
+            "time": self.schedule.time,
+        }
 
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self.pace.iterations, self.pace.time = state["iterations"], state["time"]
+    def load_state(self, state: dict[str, Any]) -> None:
+        super().load_state(state)
+        self.schedule.iterations, self.schedule.time = state["iterations"], state["time"]

@@ -1,16 +1,24 @@
 """The identity swap, for mixtures."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 from .._common.checks import positive
 from .._core.moves.swap import SwapMove
-from .._system.particles import Particles
+from .._system.ensemble import Ensemble
+from .._system.system import System
 from ._base import Driver, Move, take_tally
 
 
 @dataclass(frozen=True, kw_only=True)
 class Swap(Move):
-    """Exchanges the places of two atoms of different species, `rate` times N a sweep: exact."""
+    """Exchanges the places of two atoms of different species. It is exact.
+
+    Parameters
+    ----------
+    rate : float, optional
+        Attempts in a sweep, for each mobile atom; at most 10.
+    """
 
     rate: float = 0.2
 
@@ -19,12 +27,13 @@ class Swap(Move):
         if self.rate > 10:
             raise ValueError(f"rate counts attempts per particle and sweep: {self.rate} is over 10")
 
-    def _bind(self, particles: Particles, stream: int) -> Driver:
-        types = particles.types[particles.mobile]
-        if types.min() == types.max():
+    def _bind(self, system: System, ensemble: Ensemble, stream: int) -> Driver:
+        present = compress(system.model.species, system.mobile_counts)
+        if len({*present, *ensemble.activities}) < 2:
             raise ValueError("Swap needs mobile atoms of at least two species")
-        attempts = max(1, round(self.rate * len(types)))
-        return _SwapDriver(particles, [SwapMove(particles.system, stream, attempts)])
+        kernel = SwapMove(system, stream)
+        kernel.rate = self.rate
+        return _SwapDriver(system, [kernel])
 
 
 class _SwapDriver(Driver):

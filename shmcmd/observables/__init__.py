@@ -2,6 +2,7 @@
 
 from ._base import Function, Observable
 from ._heat_capacity import HeatCapacity
+from ._profile import DensityProfile, Profile
 from ._rdf import RDF, RadialDistribution
 from ._thermodynamic import ChemicalPotential, ConfigurationalTemperature
 
@@ -9,8 +10,10 @@ __all__ = [
     "RDF",
     "ChemicalPotential",
     "ConfigurationalTemperature",
+    "DensityProfile",
     "Function",
     "HeatCapacity",
     "Observable",
+    "Profile",
     "RadialDistribution",
 ]

@@ -1,9 +1,9 @@
-"""An observable's settings, and the probe that measures it in one system."""
+"""An observable's settings, and how it is measured."""
 
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -11,28 +11,33 @@ from numpy.typing import ArrayLike
 
 from .._common.checks import count
 from .._common.statistics import Estimate, estimate
-from .._system.particles import Particles
-
-if TYPE_CHECKING:
-    from ._rdf import RadialDistribution
+from .._system.ensemble import Ensemble
+from .._system.system import System
 
 
 @dataclasses.dataclass
 class Context:
-    particles: Particles
-    pressure: float | None
+    system: System
+    ensemble: Ensemble
     current_atoms: Callable[[], Atoms]
 
 
 @dataclasses.dataclass
 class Findings:
     estimates: dict[str, Estimate] = dataclasses.field(default_factory=dict)
-    rdf: dict[tuple[str, str], "RadialDistribution"] = dataclasses.field(default_factory=dict)
+    rdf: dict[tuple[str, str], Any] = dataclasses.field(default_factory=dict)
+    profiles: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True)
 class Observable:
-    """The base class of the settings in shmcmd.observables. One in `every` samples is measured."""
+    """The base class of the settings in `shmcmd.observables`. For one of your own, see `Function`.
+
+    Parameters
+    ----------
+    every : int, optional
+        One in so many samples is measured.
+    """
 
     every: int = dataclasses.field(default=1, kw_only=True)
 
@@ -43,7 +48,12 @@ class Observable:
     def _name(self) -> str:
         raise NotImplementedError
 
-    def _prepare(self, particles: Particles) -> "Observable":
+    @property
+    def _reach(self) -> float:
+        """How far it looks for pairs, if that may be beyond the cutoff."""
+        return 0.0
+
+    def _prepare(self, system: System) -> "Observable":
         """Checks the system, and fills in the defaults that depend on it."""
         return self
 
@@ -57,7 +67,17 @@ class Observable:
 
 @dataclasses.dataclass(frozen=True)
 class Function(Observable):
-    """The mean of `function(atoms)`, a number, as result[name]."""
+    """The mean of a function of your own, as ``result[name]``.
+
+    Parameters
+    ----------
+    name : str
+        Its key in the result.
+    function : callable
+        Takes the sampler's `Atoms`, which it must not change, and returns one finite number.
+    every : int, optional
+        One in so many samples is measured.
+    """
 
     name: str
     function: Callable[[Atoms], Any]
@@ -88,6 +108,6 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Estimate:
     return estimate(value + (numerator - value * denominator) / below)
 
 
-def need_volume(what: str, particles: Particles) -> None:
-    if math.isinf(particles.volume):
+def need_volume(what: str, system: System) -> None:
+    if math.isinf(system.volume):
         raise ValueError(f"{what} needs a cell that is periodic along all three axes")

@@ -25,10 +25,10 @@ class HeatCapacity(Observable):
     _name = "heat_capacity"
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
-        kT = context.particles.system.kT
+        kT = context.system.kT
         heat = columns["energy"]
-        if context.pressure is not None:
-            heat = heat + context.pressure * context.particles.n / columns["density"]
+        if context.ensemble.pressure is not None:
+            heat = heat + context.ensemble.pressure * context.system.n / columns["density"]
         heat, noise = heat[:: self.every] / kT, columns["energy_noise"][:: self.every] / kT
         source = estimate(heat)
         # Deviations from the sample's own mean fall short by the variance of that mean.

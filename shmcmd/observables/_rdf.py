@@ -10,13 +10,21 @@ from .._common.checks import count, positive
 from .._common.statistics import estimate
 from .._core.system.probes import count_pairs
 from .._system.geometry import half_box
-from .._system.particles import Particles
+from .._system.system import System
 from ._base import Context, Findings, Observable, need_volume
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class RadialDistribution:
-    """g and its standard error, in bins centred on r."""
+    """A radial distribution function, in bins.
+
+    Attributes
+    ----------
+    r : ndarray
+        The centres of the bins, in the unit of length.
+    g, error : ndarray
+        g(r) and its standard error.
+    """
 
     r: np.ndarray
     g: np.ndarray
@@ -25,9 +33,18 @@ class RadialDistribution:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class RDF(Observable):
-    """result.rdf["Ar", "Kr"]: g(r) for each pair of species, which is 1 in an ideal gas of any N.
+    """The radial distribution function of each pair of species, as ``result.rdf["Ar", "Kr"]``.
 
-    By default it goes out to half the box, or to 5σ if that is less.
+    It is 1 in an ideal gas of any N. In an open system it is taken relative to the mean densities.
+
+    Parameters
+    ----------
+    r_max : float, optional
+        How far it goes. By default to half the box, or to 5σ if that is less.
+    bins : int, optional
+        The number of bins, of equal width.
+    every : int, optional
+        One in so many samples is measured.
     """
 
     r_max: float | None = None
@@ -41,19 +58,21 @@ class RDF(Observable):
         if self.r_max is not None:
             object.__setattr__(self, "r_max", positive("r_max", self.r_max))
 
-    def _prepare(self, particles: Particles) -> Observable:
-        need_volume("g(r)", particles)
-        largest = half_box(particles.atoms)
-        r_max = self.r_max or min(largest, 5 * float(particles.model.sigma.max()))
-        self._check_fits(r_max, particles)
-        particles.extra_reach = r_max
-        particles.set_cell_width(particles.cell_width)
+    def _prepare(self, system: System) -> Observable:
+        need_volume("g(r)", system)
+        largest = half_box(system.box)
+        r_max = self.r_max or min(largest, 5 * float(system.model.sigma.max()))
+        self._check_fits(r_max, system)
         return dataclasses.replace(self, r_max=r_max)
 
+    @property
+    def _reach(self) -> float:
+        return self.r_max or 0.0
+
     @staticmethod
-    def _check_fits(r_max: float, particles: Particles) -> None:
+    def _check_fits(r_max: float, system: System) -> None:
         """Past half the box, which may shrink, images count as neighbours; past all, none can."""
-        width = 2 * half_box(particles.atoms)
+        width = 2 * half_box(system.box)
         if r_max >= width:
             raise ValueError(f"g(r) cannot reach {r_max:g} in a box {width:g} wide: lower r_max")
 
@@ -61,20 +80,28 @@ class RDF(Observable):
         return np.linspace(0, self.r_max or 0.0, self.bins + 1)
 
     def _measure(self, context: Context) -> ArrayLike:
-        particles, edges = context.particles, self._edges()
-        self._check_fits(edges[-1], particles)
-        populations = particles.counts.astype(float)
-        pairs = np.maximum(np.outer(populations, populations) - np.diag(populations), 1)
-        ideal = pairs[:, :, None] * 4 / 3 * math.pi * np.diff(edges**3) / particles.volume
-        g = count_pairs(particles.system, edges[-1], self.bins) / ideal
-        return g[np.triu_indices(len(populations))]
+        system, edges = context.system, self._edges()
+        self._check_fits(edges[-1], system)
+        shells = 4 / 3 * math.pi * np.diff(edges**3) / system.volume
+        counts, upper = system.counts.astype(float), np.triu_indices(system.n_types)
+        pairs = count_pairs(system, edges[-1], self.bins)
+        if context.ensemble.activities:  # the means of the numbers are known only at the end
+            return np.append(counts, (pairs / shells)[upper])
+        ideal = np.maximum(np.outer(counts, counts) - np.diag(counts), 1)
+        return (pairs / (ideal[:, :, None] * shells))[upper]
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
-        species, edges = context.particles.model.species, self._edges()
+        species, edges = context.system.model.species, self._edges()
         pairs = list(zip(*np.triu_indices(len(species)), strict=True))
-        samples = columns[self._name].reshape(-1, len(pairs), self.bins)
+        exchanged = context.ensemble.activities
+        counted = len(species) if exchanged else 0
+        rows = columns[self._name].reshape(-1, counted + len(pairs) * self.bins)
+        counts, samples = rows[:, :counted].T, rows[:, counted:].reshape(-1, len(pairs), self.bins)
         for k, (a, b) in enumerate(pairs):
-            bins = [estimate(series) for series in samples[:, k].T]
+            g = samples[:, k].T
+            if exchanged:
+                g = _over_means(g, counts[a], counts[b] - (a == b and species[a] not in exchanged))
+            bins = [estimate(series) for series in g]
             into.rdf[species[a], species[b]] = into.rdf[species[b], species[a]] = (
                 RadialDistribution(
                     r=(edges[1:] + edges[:-1]) / 2,
@@ -82,3 +109,11 @@ class RDF(Observable):
                     error=np.array([found.error for found in bins]),
                 )
             )
+
+
+def _over_means(pairs: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Series whose means are ⟨pairs⟩ / ⟨first⟩⟨second⟩, linearised for the sake of errors."""
+    if not first.mean() * second.mean() > 0:
+        return np.zeros_like(pairs)
+    excess = first / first.mean() + second / second.mean() - 2
+    return (pairs - pairs.mean(axis=1, keepdims=True) * excess) / (first.mean() * second.mean())

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._common.checks import count
 from .._common.statistics import Estimate, estimate
 from .._core.system.probes import insertion_weight, temperature_terms
-from .._system.particles import Particles
+from .._system.system import System
 from ._base import Context, Findings, Observable, need_volume, ratio
 
 _INSERTION_STREAM = 1 << 17
@@ -18,9 +18,17 @@ _LARGEST_WEIGHT = 1e290  # leaves room for the sum over samples
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ChemicalPotential(Observable):
-    """result["chemical_potential"]: the excess over an ideal gas, by Widom insertion.
+    """The chemical potential less that of an ideal gas of the same density, by Widom insertion.
 
-    Mixtures get "chemical_potential_Ar" and so on. By default there are N insertions a sample.
+    It is an energy, ``result["chemical_potential"]``; a mixture has "chemical_potential_Ar" and so
+    on. In an external field, the ideal gas is one without the field.
+
+    Parameters
+    ----------
+    insertions : int, optional
+        The number of test atoms of each species in a sample. By default, about as many as atoms.
+    every : int, optional
+        One in so many samples is measured.
     """
 
     insertions: int | None = None
@@ -31,21 +39,20 @@ class ChemicalPotential(Observable):
         if self.insertions is not None:
             object.__setattr__(self, "insertions", count("insertions", self.insertions, 1, 10**9))
 
-    def _prepare(self, particles: Particles) -> Observable:
-        need_volume("the chemical potential", particles)
+    def _prepare(self, system: System) -> Observable:
+        need_volume("the chemical potential", system)
         return self
 
     def _measure(self, context: Context) -> ArrayLike:
-        particles, model = context.particles, context.particles.model
-        system, volume = particles.system, particles.volume
-        tails = 2 * model.tail_energy @ particles.counts + model.tail_energy.diagonal()
-        without_tails = [
-            insertion_weight(system, species, self.insertions or system.n, _INSERTION_STREAM)
-            for species in range(len(tails))
+        system = context.system
+        insertions = self.insertions or system.fitted_n
+        means = [
+            insertion_weight(system, species, insertions, _INSERTION_STREAM)
+            for species in range(system.n_types)
         ]
         with np.errstate(over="ignore", invalid="ignore"):
             # At constant pressure an insertion counts in proportion to the volume.
-            weights = volume * np.append(1.0, without_tails * np.exp(-tails / volume / system.kT))
+            weights = system.volume * np.append(1.0, means)
         if not weights.max() < _LARGEST_WEIGHT:
             raise ValueError(
                 f"exp(−ΔU/kT) of an insertion overflows at kT = {system.kT:g}: "
@@ -54,7 +61,7 @@ class ChemicalPotential(Observable):
         return weights
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
-        species, kT = context.particles.model.species, context.particles.system.kT
+        species, kT = context.system.model.species, context.system.kT
         volumes, *weights = columns[self._name].reshape(-1, 1 + len(species)).T
         for symbol, weight in zip(species, weights, strict=True):
             name = self._name if len(species) == 1 else f"{self._name}_{symbol}"
@@ -70,20 +77,31 @@ class ChemicalPotential(Observable):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ConfigurationalTemperature(Observable):
-    """result["configurational_temperature"]: ⟨|∇U|²⟩ / ⟨∇²U⟩, which should equal kT."""
+    """⟨|∇U|²⟩ / ⟨∇²U⟩, as ``result["configurational_temperature"]``: an energy that should be kT.
+
+    Parameters
+    ----------
+    every : int, optional
+        One in so many samples is measured.
+    """
 
     every: int = 10
     _name = "configurational_temperature"
 
-    def _prepare(self, particles: Particles) -> Observable:
-        if particles.dimensions != 3:
+    def _prepare(self, system: System) -> Observable:
+        if system.dimensions != 3:
             raise ValueError("the configurational temperature is for particles in three dimensions")
+        if system.model.hard_core is not None or system.model.field is not None:
+            raise ValueError(
+                "ConfigurationalTemperature needs smooth forces, which a hard core or an "
+                "ExternalField does not give"
+            )
         return self
 
     def _measure(self, context: Context) -> ArrayLike:
-        pair = context.particles.model.pair
+        pair = context.system.model.pair
         at_cutoff = [pair(rc * (1 - 1e-12), a, b)[1] for (a, b), rc in np.ndenumerate(pair.cutoffs)]
-        return temperature_terms(context.particles.system, np.array(at_cutoff))
+        return temperature_terms(context.system, np.array(at_cutoff))
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
         squares, curvatures = columns[self._name].reshape(-1, 2).T

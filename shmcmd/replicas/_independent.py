@@ -3,12 +3,12 @@
 import contextlib
 import pickle
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ase import Atoms
 
-from .._common.checks import count, finite, seed_or_random
+from .._common.checks import count, seed_or_random
 from .._run.result import Result
 from ..moves import Move
 from ..observables import Observable
@@ -22,7 +22,7 @@ from ._plan import (
     advance,
     checked_progress,
     child_seed,
-    quiet_result,
+    single_values,
     state_points,
 )
 from ._pooling import doubts, pool
@@ -38,6 +38,8 @@ def scan(
     temperature_K: Values = None,
     pressure: Values = None,
     density: Values = None,
+    activity: Values | Mapping[str, Values] = None,
+    fugacity: Values | Mapping[str, Values] = None,
     replicas: int = 1,
     moves: Move | Sequence[Move] | None = None,
     observables: Observable | Sequence[Observable] = (),
@@ -47,16 +49,52 @@ def scan(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Scan:
-    """Runs `replicas` chains at every combination of the temperatures, pressures and densities.
+    """Runs independent chains at every combination of the given state variables.
 
-    Each is a number or a list. A chain starts from a copy of `atoms`, scaled to its density.
-    `executor` is a concurrent.futures.Executor or a Dask Client; without one, `workers` local
-    processes are used. progress(done, total) counts chains. A chain that fails gives a warning
-    and is listed in its point's `errors`. After Ctrl-C, the KeyboardInterrupt's `scan` attribute
-    holds what was finished.
+    A chain that fails gives a warning, and is listed in its point's `errors`. After Ctrl-C, the
+    KeyboardInterrupt's ``scan`` attribute holds what was finished.
+
+    Parameters
+    ----------
+    atoms : ase.Atoms
+        With its potential. Each chain starts from a copy.
+    sweeps, equilibrate : int
+        The numbers of sweeps of production, and of equilibration before it, in each chain.
+    kT, temperature_K, pressure : float or list of float, optional
+        In the units that `Sampler` takes. Give exactly one of the two temperatures.
+    density : float or list of float, optional
+        In atoms per volume. The cell and the positions are scaled to it.
+    activity, fugacity : float, list of float or dict, optional
+        For an open system. A dict has a number or a list for each species.
+    replicas : int, optional
+        The number of chains at each point, whose results are pooled.
+    moves, observables : optional
+        As for `Sampler`.
+    sample_every : int, optional
+        The number of sweeps between measurements.
+    seed : int, optional
+        Fixes every chain, whichever executor runs it. By default one is drawn.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the chains.
+    workers : int, optional
+        Without an executor, the most local processes to use. By default, one for each core.
+    progress : callable, optional
+        Is called with the number of chains done, and their total.
+
+    Returns
+    -------
+    Scan
+        A `Point` for each combination, with the last of the arguments above changing fastest.
     """
     plan = Plan(atoms, moves, observables, equilibrate, sweeps, sample_every)
-    states = state_points(kT, temperature_K, pressure, density)
+    states = state_points(
+        kT=kT,
+        temperature_K=temperature_K,
+        pressure=pressure,
+        density=density,
+        activity=activity,
+        fugacity=fugacity,
+    )
     replicas = count("replicas", replicas, maximum=MAX_CHAINS // len(states))
     return _study(plan, states, replicas, seed, executor, workers, progress)
 
@@ -70,6 +108,8 @@ def chains(
     kT: float | None = None,
     temperature_K: float | None = None,
     pressure: float | None = None,
+    activity: float | Mapping[str, float] | None = None,
+    fugacity: float | Mapping[str, float] | None = None,
     moves: Move | Sequence[Move] | None = None,
     observables: Observable | Sequence[Observable] = (),
     sample_every: int = 1,
@@ -78,12 +118,43 @@ def chains(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Point:
-    """A `scan` of one state point, whose `result` pools the chains. Raises if all of them fail."""
+    """Runs independent chains at one state point, and pools them. Raises if all of them fail.
+
+    Parameters
+    ----------
+    atoms : ase.Atoms
+        With its potential. Each chain starts from a copy.
+    replicas : int
+        The number of chains.
+    sweeps, equilibrate : int
+        The numbers of sweeps of production, and of equilibration before it, in each chain.
+    kT, temperature_K : float, optional
+        The temperature, as an energy or in kelvin. Give exactly one.
+    pressure, activity, fugacity : optional
+        As for `Sampler`.
+    moves, observables : optional
+        As for `Sampler`.
+    sample_every : int, optional
+        The number of sweeps between measurements.
+    seed : int, optional
+        Fixes every chain, whichever executor runs it. By default one is drawn.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the chains.
+    workers : int, optional
+        Without an executor, the most local processes to use. By default, one for each core.
+    progress : callable, optional
+        Is called with the number of chains done, and their total.
+
+    Returns
+    -------
+    Point
+        Its `result` pools the chains.
+    """
     plan = Plan(atoms, moves, observables, equilibrate, sweeps, sample_every)
-    for name, value in {"kT": kT, "temperature_K": temperature_K, "pressure": pressure}.items():
-        if value is not None:
-            finite(name, value)
-    states = state_points(kT, temperature_K, pressure, None)
+    given = single_values(
+        kT=kT, temperature_K=temperature_K, pressure=pressure, activity=activity, fugacity=fugacity
+    )
+    states = state_points(**given)
     replicas = count("replicas", replicas, maximum=MAX_CHAINS)
     point = _study(plan, states, replicas, seed, executor, workers, progress)[0]
     if point.result is None:
@@ -139,7 +210,7 @@ def _check_some_point_can_start(plan: Plan, states: list[State]) -> None:
     errors = []
     for state in states:
         try:
-            plan.sampler(state, seed=0)
+            plan.simulation(state, seed=0)
             return
         except ValueError as error:
             errors.append(error)
@@ -150,10 +221,10 @@ def _run_chain(
     stop: threading.Event, packed: bytes, state: State, seed: int
 ) -> tuple[Result, Atoms] | None:
     plan: Plan = pickle.loads(packed)
-    sampler = plan.sampler(state, seed)
-    advance(stop, sampler, plan.equilibrate, every=0)
-    advance(stop, sampler, plan.sweeps, plan.sample_every)
-    return None if stop.is_set() else (quiet_result(sampler), sampler.atoms)
+    simulation = plan.simulation(state, seed)
+    advance(stop, simulation, plan.equilibrate, every=0)
+    advance(stop, simulation, plan.sweeps, plan.sample_every)
+    return None if stop.is_set() else (simulation.result(), simulation.atoms)
 
 
 def _point(state: State, outcomes: list[Outcome], seed: int) -> Point:

@@ -1,19 +1,17 @@
-"""The state points to visit, and how the sampler for each is made and run."""
+"""The state points to visit, and how the simulation for each is made and run."""
 
 import dataclasses
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from ase import Atoms, units
 
 from .._common.checks import count, finite, positive
-from .._run.result import Result
-from .._run.sampler import Sampler
-from .._system.particles import _potential_of
+from .._run.simulation import Simulation, potential_of
 from ..moves import Move
 from ..observables import Observable
 
@@ -21,7 +19,9 @@ Values = float | Iterable[float] | None
 Progress = Callable[[int, int], object]
 State = dict[str, float]
 MAX_CHAINS = 100_000
+_RESERVOIRS = ("activity", "fugacity")
 _MOVES_BETWEEN_STOPS = 50_000
+_FEWEST_COUNTED = 50  # atoms, for a box that may be empty now and full soon
 
 
 @dataclasses.dataclass
@@ -46,7 +46,7 @@ class Plan:
                 "lower it"
             )
 
-    def sampler(self, state: State, seed: int) -> Sampler:
+    def simulation(self, state: State, seed: int) -> Simulation:
         atoms = _copy(self.atoms)
         if "density" in state:
             if not atoms.pbc.all() or atoms.cell.rank < 3:
@@ -54,10 +54,11 @@ class Plan:
             scale = math.cbrt(len(atoms) / state["density"] / atoms.get_volume())
             atoms.cell.array[:] *= scale
             atoms.positions *= scale
-        return Sampler(
+        return Simulation(
             atoms,
             kT=state["kT"] if "kT" in state else units.kB * state["temperature_K"],
             pressure=state.get("pressure"),
+            **{name: _of_reservoir(name, state) for name in _RESERVOIRS},
             moves=self.moves,
             observables=self.observables,
             seed=seed,
@@ -65,22 +66,45 @@ class Plan:
 
 
 def _copy(atoms: Atoms) -> Atoms:
-    potential = _potential_of(atoms)
+    potential = potential_of(atoms)
     copy = atoms.copy()
     copy.calc = potential
     return copy
 
 
-def state_points(
-    kT: Values, temperature_K: Values, pressure: Values, density: Values
-) -> list[State]:
-    """Every combination, with the last argument changing fastest."""
-    if (kT is None) == (temperature_K is None):
+def state_points(**given: Any) -> list[State]:
+    """Every combination, with the last argument changing fastest.
+
+    A dict of activities or fugacities gives an axis for each species, such as "activity_Ar".
+    """
+    if (given["kT"] is None) == (given["temperature_K"] is None):
         raise TypeError("give exactly one of kT and temperature_K")
-    given = {"kT": kT, "temperature_K": temperature_K, "pressure": pressure, "density": density}
-    axes = {name: _axis(name, values) for name, values in given.items() if values is not None}
+    axes = {}
+    for name, values in given.items():
+        if name in _RESERVOIRS and isinstance(values, Mapping):
+            if not values:
+                raise ValueError(f"{name} is empty: give at least one species")
+            axes |= {f"{name}_{x}": _axis(f"{name}[{x!r}]", values[x]) for x in values}
+        elif values is not None:
+            axes[name] = _axis(name, values)
     count("the number of state points", math.prod(map(len, axes.values())), maximum=MAX_CHAINS)
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def single_values(**given: Any) -> dict[str, Any]:
+    """Refuses a list where a number, or a dict of numbers, is wanted."""
+    for name, value in given.items():
+        for number in value.values() if isinstance(value, Mapping) else [value]:
+            if number is not None:
+                finite(name, number)
+    return given
+
+
+def _of_reservoir(name: str, state: State) -> float | dict[str, float] | None:
+    by_species = {
+        key.partition("_")[2]: x for key, x in state.items() if key.startswith(f"{name}_")
+    }
+    return by_species or state.get(name)
 
 
 def _axis(name: str, values: Any) -> list[float]:
@@ -106,18 +130,13 @@ def checked_progress(progress: Progress | None) -> Progress:
     return progress or (lambda done, total: None)
 
 
-def advance(stop: threading.Event, sampler: Sampler, sweeps: int, every: int) -> None:
+def advance(stop: threading.Event, simulation: Simulation, sweeps: int, every: int) -> None:
     """Tunes if `every` is 0, and else samples. Returns early once `stop` is set."""
-    stretch = 1 + _MOVES_BETWEEN_STOPS // len(sampler.atoms)
+    stretch = 1 + _MOVES_BETWEEN_STOPS // max(len(simulation.atoms), _FEWEST_COUNTED)
     for done in range(0, sweeps, stretch):
         if stop.is_set():
             return
         if every:
-            list(sampler.irun(min(stretch, sweeps - done), every, interval=stretch))
+            list(simulation.irun(min(stretch, sweeps - done), every, interval=stretch))
         else:
-            sampler.equilibrate(min(stretch, sweeps - done))
-
-
-def quiet_result(sampler: Sampler) -> Result:
-    """The caller warns about it, in the user's process and with the name of the point."""
-    return sampler._measurement.result(sampler._record, sampler.seed)
+            simulation.equilibrate(min(stretch, sweeps - done))

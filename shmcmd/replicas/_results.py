@@ -20,15 +20,27 @@ class FailedChainWarning(UserWarning):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Point:
-    """One state point. `chains` and `atoms` have an entry for each chain that finished."""
+    """What was found at one state point.
+
+    Attributes
+    ----------
+    state : dict
+        What was imposed: "kT" or "temperature_K", and any of "pressure", "density", "activity" and
+        "fugacity". Those given by species are "activity_Ar" and so on.
+    result : Result or None
+        The chains pooled; None if all failed.
+    chains : tuple of Result
+        One for each chain that finished.
+    atoms : tuple of ase.Atoms
+        Their last configurations.
+    errors : tuple of str
+        One for each chain that failed.
+    """
 
     state: dict[str, float]
-    """What was imposed: "kT" or "temperature_K", and "pressure" and "density" if given."""
     result: Result | None
-    """The chains pooled; None if all failed."""
     chains: tuple[Result, ...] = dataclasses.field(repr=False)
     atoms: tuple[Atoms, ...] = dataclasses.field(repr=False)
-    """The last configurations."""
     errors: tuple[str, ...] = ()
 
     def __str__(self) -> str:
@@ -41,7 +53,13 @@ class Point:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Scan(Sequence[Point]):
-    """A sequence of points. str(scan) is a table."""
+    """A sequence of `Point` objects. ``print(scan)`` gives a table.
+
+    Attributes
+    ----------
+    seed : int
+        The seed that was given, or the one drawn in its place.
+    """
 
     _points: tuple[Point, ...]
     seed: int
@@ -61,9 +79,19 @@ class Scan(Sequence[Point]):
         return tuple(point for point in self if point.errors)
 
     def curve(self, x: str, y: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """x, y and the error of y at the points that have a result, as plt.errorbar takes them.
+        """One quantity against another, at the points that have a result.
 
-        x is taken from the points' `state` if it is there, and else measured; y is measured.
+        Parameters
+        ----------
+        x : str
+            A name from the points' `state`, or else that of a measured quantity.
+        y : str
+            The name of a measured quantity.
+
+        Returns
+        -------
+        x, y, error : ndarray
+            As ``plt.errorbar`` takes them.
         """
         table = []
         for point in self:
@@ -84,7 +112,8 @@ class Scan(Sequence[Point]):
 
     def __str__(self) -> str:
         imposed, extras = self[0].state, self._extra_columns()
-        hidden = {"energy"} if "pressure" in imposed else {"energy", "density"}
+        varies = any(name.startswith(("pressure", "activity", "fugacity")) for name in imposed)
+        hidden = {"energy"} if varies else {"energy", "density"}
         names = [name for name in self._measured() if name not in hidden]
         heads = [f"measured {name}" if name in imposed else name for name in names]
         table = [[*imposed, *(head.replace("_", " ") for head in [*heads, *extras])]]
@@ -105,7 +134,18 @@ class Scan(Sequence[Point]):
         return "\n".join(lines)
 
     def to_dict(self, series: bool = False) -> dict[str, Any]:
-        """Plain JSON values. Each point's "result" is as Result.to_dict gives it, or None."""
+        """The scan as plain JSON values.
+
+        Parameters
+        ----------
+        series : bool, optional
+            Whether each estimate comes with all its samples.
+
+        Returns
+        -------
+        dict
+            "seed" and "points". Each point's "result" is as `Result.to_dict` gives it, or None.
+        """
         points = [
             {
                 "state": dict(point.state),
@@ -118,10 +158,29 @@ class Scan(Sequence[Point]):
         return {"seed": self.seed, "points": points}
 
     def to_json(self, path: PathLike, *, series: bool = False, overwrite: bool = False) -> None:
+        """Writes what `to_dict` gives.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        series : bool, optional
+            Whether each estimate comes with all its samples.
+        overwrite : bool, optional
+            Whether a file that is there may be replaced.
+        """
         write_text(path, json.dumps(self.to_dict(series), indent=1) + "\n", overwrite)
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """A row for each point: its state, then NAME_mean and NAME_error of each estimate."""
+        """Writes a row for each point: its state, then NAME_mean and NAME_error of each estimate.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool, optional
+            Whether a file that is there may be replaced.
+        """
         names, extras = self._measured(), self._extra_columns()
         heads = [f"{name}_{part}" for name in names for part in ("mean", "error")]
         table: list[list[Any]] = [[*self[0].state, *heads, *extras, "exact", "chains", "failure"]]
@@ -138,12 +197,20 @@ class Scan(Sequence[Point]):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Tempering(Scan):
-    """A point for each temperature, in the order given."""
+    """A `Scan` with a point for each temperature, in the order given.
+
+    Attributes
+    ----------
+    seed : int
+        The seed that was given, or the one drawn in its place.
+    swap_acceptance : tuple of float
+        Between each temperature and the next.
+    round_trips : int
+        How often, in production, a configuration went from one end to the other and back.
+    """
 
     swap_acceptance: tuple[float, ...]
-    """Between each temperature and the next."""
     round_trips: int
-    """How often, in production, a configuration went from one end to the other and back."""
 
     def _extra_columns(self) -> dict[str, list[float | None]]:
         return {"swap_acceptance": [*self.swap_acceptance, None]}
@@ -152,6 +219,18 @@ class Tempering(Scan):
         return f"{super().__str__()}\nround trips: {self.round_trips}"
 
     def to_dict(self, series: bool = False) -> dict[str, Any]:
+        """As `Scan.to_dict`, with "swap_acceptance" and "round_trips" too.
+
+        Parameters
+        ----------
+        series : bool, optional
+            Whether each estimate comes with all its samples.
+
+        Returns
+        -------
+        dict
+            Of plain JSON values.
+        """
         swaps = {"swap_acceptance": list(self.swap_acceptance), "round_trips": self.round_trips}
         return super().to_dict(series) | swaps
 

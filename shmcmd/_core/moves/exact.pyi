@@ -1,6 +1,7 @@
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
+from ..system.configuration import SiteArray
 from ..system.far import FarField
 from .sweep import LocalMove
 
@@ -9,8 +10,11 @@ LONGEST_STEP: float
 
 class ExactMove(LocalMove):
     steps: int
-    step: float
-    momenta: ndarray
+    step_sizes: ndarray
+    momenta: SiteArray
+    by_group: ndarray | None
+    caged: SiteArray
+    history: SiteArray
     def set_far_field(self, far: FarField | None) -> None: ...
     def set_surrogate(
         self,

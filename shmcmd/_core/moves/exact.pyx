@@ -3,21 +3,23 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libc.string cimport memset
 
+from ..isa cimport chosen_isa
+from ..rng cimport Rng, normal, uniform
+from ..system.change cimport Change, NewSite
+from ..system.configuration cimport (
+    OldSite, SiteArray, put_back, row_of, set_sphere, should_stop, take_out,
+)
 from ..system.far cimport FarField
 from ..system.grid cimport Grid, prefetch
-from ..isa cimport chosen_isa
-from .momenta cimport draw_momentum, stir_momenta
-from ..terms.pair cimport VECTOR_PADDING, trap_energy
-from ..rng cimport Rng, metropolis, normal, uniform
-from ..system.search cimport N_LANES, Sphere, Sums, Workspace
-from .sweep cimport LocalMove, Visit
-from ..system.system cimport (
-    Lifted, Range, Trial, lift, put_back, put_down, row_of, set_sphere, should_stop,
-)
+from ..system.search cimport N_LANES, Sphere, Workspace
+from ..system.system cimport ACCEPTED, MOST_PREPARED, REJECTED, VETOED, Outcome, attempt
+from ..terms.pair cimport VECTOR_PADDING
+from .momenta cimport draw_momentum, rescale_momenta
+from .sweep cimport Domain, LocalMove
 
 from ..system.grid import LONGEST_SEARCH
 
@@ -50,25 +52,32 @@ cdef extern from * nogil:
     int loop_isa
     int count_apart(const Grid*, const double points[3][8], int n, double distance)
     void load_neighbours(const Surrogate*, int n_species, Workspace*, Trajectories*, int lane)
-    void leapfrog(const Surrogate*, int n_species, const Workspace*, Trajectories*, int n, int steps)
+    void leapfrog(const Surrogate*, int types, const Workspace*, Trajectories*, int n, int steps)
 
 loop_isa = chosen_isa()
 
 SURROGATE_DEGREE = DEGREE
-# A step is the tuned one times this at most, which also covers the roughness of the speed.
+# Steps vary at random by this share, which keeps a path from retracing a periodic orbit. More
+# jitter was measured to cost efficiency.
+cdef double JITTER = 0.05
+# A step is the tuned one times this at most: the jitter, and the error of the approximate speed.
 LONGEST_STEP = 1.06
 cdef double MOST_JITTER = LONGEST_STEP
 # How often the step is much shorter, to part pairs that are too close for a long one.
 cdef double SHORT_STEP_CHANCE = 0.02
-# How often a particle's momentum, or the total kinetic energy, is drawn afresh.
+# How often a particle's momentum, or the total kinetic energy, is drawn afresh. Seldom is best in
+# a Lennard-Jones fluid, where particles that keep going relax the slow modes sooner.
 cdef double REDRAW_CHANCE = 0.03
+# One move's (ΔU / kT)² counts up to this, so that a few from a bad start do not decide the tuning.
+cdef double LARGEST_SQUARE = 25.0
 
 
 @cython.final
 cdef class ExactMove(LocalMove):
     """With `steps` > 0, that many leapfrog steps; otherwise a straight, Gaussian jump.
 
-    `step` is the length of one step, or the width of the jump.
+    `step_sizes[sweep % len(step_sizes), type]` is the length of one step, or the width of the jump.
+    Where it is zero, sites of that type stay where they are.
 
     The kinetic energy is |p|, so the speed is constant and a path cannot leave the neighbours that
     were gathered for it. A particle mostly keeps its momentum from one move to the next, and a
@@ -76,10 +85,17 @@ cdef class ExactMove(LocalMove):
     """
 
     cdef public int steps
-    cdef public double step
-    cdef public float[:, ::1] momenta
+    cdef public const double[:, ::1] step_sizes
+    cdef public SiteArray momenta  # three floats
+    # For tuning; None in production. `by_group[type, caged]` gains the attempts, those that passed
+    # the near test, and the sum of (ΔU / kT)² of those accepted. `caged` has a byte for each site,
+    # and `history` 16 bits that tell which of its latest moves were rejected.
+    cdef public object by_group
+    cdef public SiteArray caged, history
+    cdef double[:, :, :, ::1] _by_domain
+    cdef const double* sizes  # of this sweep
+    cdef double longest_size
     cdef FarField far
-    cdef Range near
     cdef Surrogate surrogate
     cdef const double[:, ::1] _by_kind
     cdef double force_range
@@ -87,8 +103,7 @@ cdef class ExactMove(LocalMove):
     def set_far_field(self, FarField far):
         """With None, the near test takes in the whole cutoff."""
         self.far = far
-        self.near = self.system.whole_range() if far is None else far.near
-        self.tracked_radius = self.near.radius
+        self.summed_radius = self.system.cutoff if far is None else far.near_radius
         self.reach = LONGEST_SEARCH * self.system.cutoff if far is None else INFINITY
 
     def set_surrogate(self, coefficients, double t_max, double softness, strength, ranges):
@@ -103,66 +118,104 @@ cdef class ExactMove(LocalMove):
         self.force_range = ranges.max()
 
     cpdef sweep(self):
+        cdef const int32_t* ids = self.system.mobile_ids
+        cdef const int32_t[::1] some
+        cdef int n = self.system.n_mobile
         cdef Rng rng
+        cdef bint all_move = self.choose_sizes()
+        if self.longest_size == 0:
+            return
+        if not all_move:
+            mobile = self.system.mobile
+            sizes = np.asarray(self.step_sizes)[self.system.sweeps % len(self.step_sizes)]
+            some = np.append(mobile[sizes[self.system.types[mobile]] > 0], np.int32(0))
+            ids, n = &some[0], len(some) - 1
+        if n == 0:
+            return
         if self.steps > 0:
             self.open_rng(&rng, 1)
-            stir_momenta(
-                &rng, self.system.dimensions, &self.momenta[0, 0], &self.system.mobile[0],
-                len(self.system.mobile), REDRAW_CHANCE,
-            )
-        LocalMove.sweep(self)
+            rescale_momenta(&rng, self.system.dimensions, self.momentum(0), ids, n, REDRAW_CHANCE)
+        if self.by_group is None:
+            self.sweep_sites(ids, n)
+            return
+        a, b, c = self.system.cells.layout.domains
+        self._by_domain = by_domain = np.zeros((a * b * c, *self.by_group.shape))
+        self.sweep_sites(ids, n)
+        self.by_group += by_domain.sum(axis=0)
 
-    cdef void visit(self, Visit* visit) noexcept nogil:
-        cdef int k, n, done = 0, fetched = 0
-        while done < visit.n and not should_stop(visit.space):
-            if visit.domain >= 0:
-                for k in range(fetched, min(done + 2 * N_LANES, visit.n)):
-                    prefetch(self.system.grid.slot_of + visit.ids[k])
-                    prefetch(self.system.xyz + 3 * <Py_ssize_t>visit.ids[k])
+    cdef bint choose_sizes(self) noexcept:
+        """Those of the present sweep. Returns whether sites of all types move in it."""
+        cdef bint all_move = True
+        cdef double size
+        self.sizes = &self.step_sizes[self.system.sweeps % len(self.step_sizes), 0]
+        self.longest_size = 0
+        for size in self.sizes[:self.system.n_types]:
+            self.longest_size = max(self.longest_size, size)
+            all_move &= size > 0
+        return all_move
+
+    cdef inline float* momentum(self, Py_ssize_t i) noexcept nogil:
+        return <float*>self.momenta.data + 3 * i
+
+    cdef inline double size_for(self, int i) noexcept nogil:
+        return self.sizes[self.system.type_of[i] if self.system.n_types > 1 else 0]
+
+    cdef void sweep_domain(self, Domain* domain) noexcept nogil:
+        """Several moves are proposed together, so that their waits for memory overlap."""
+        cdef int k, n, done = 0, fetched = 0, most = N_LANES
+        if self.steps == 0 and self.system.field is not None:
+            most = MOST_PREPARED  # for fewer calls of the user's function
+        while done < domain.n and not should_stop(domain.space):
+            if domain.walled:
+                for k in range(fetched, min(done + 2 * N_LANES, domain.n)):
+                    prefetch(self.system.grid.slot_of + domain.ids[k])
+                    prefetch(self.system.xyz + 3 * <Py_ssize_t>domain.ids[k])
+                    prefetch(<float*>self.system.travel.data + domain.ids[k])
                     if self.steps > 0:
-                        prefetch(&self.momenta[visit.ids[k], 0])
+                        prefetch(self.momentum(domain.ids[k]))
                 fetched = done + 2 * N_LANES
-            n = min(visit.n - done, 1 if self.one_at_a_time else N_LANES)
+            n = min(domain.n - done, 1 if self.one_at_a_time else most)
             if self.steps > 0:
-                n = self.count_independent(visit.ids + done, n)
-                self.fly(visit, visit.ids + done, n)
+                n = self.count_independent(domain.ids + done, n)
+                self.try_trajectories(domain, domain.ids + done, n)
             else:
-                self.jump(visit, visit.ids + done, n)
+                self.try_jumps(domain, domain.ids + done, n)
             done += n
 
-    cdef inline void jump(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
-        cdef Trial trials[N_LANES]
-        cdef Sphere spheres[2 * N_LANES]
-        cdef int lane, a
-        for lane in range(n):
-            trials[lane].d = [0, 0, 0]
+    cdef void try_jumps(self, Domain* domain, const int32_t* ids, int n) noexcept nogil:
+        cdef NewSite ends[MOST_PREPARED]
+        cdef Sphere spheres[2 * MOST_PREPARED]
+        cdef double width
+        cdef int k, a
+        for k in range(n):
+            ends[k].d, width = [0, 0, 0], self.size_for(ids[k])
             for a in range(self.system.dimensions):
-                trials[lane].d[a] = self.step * normal(&visit.proposals)
-        self.system.prepare(ids, n, trials, self.near.radius, spheres)
-        for lane in range(n):
-            self.test(visit, ids[lane], trials + lane, 0)
+                ends[k].d[a] = width * normal(&domain.proposals)
+        self.system.prepare_displacements(domain.space, ids, n, ends, self.summed_radius, spheres)
+        for k in range(n):
+            self.test(domain, ends + k, 0)
 
-    cdef inline void fly(self, Visit* visit, const int32_t* ids, int n) noexcept nogil:
-        """Proposes moves for n independent particles at once, and tests them in turn."""
+    cdef void try_trajectories(self, Domain* domain, const int32_t* ids, int n) noexcept nogil:
+        """Integrates the paths of n independent particles at once, and tests them in turn."""
         cdef Trajectories paths
-        cdef Trial trials[N_LANES]
+        cdef NewSite ends[N_LANES]
         cdef Sphere spheres[2 * N_LANES]
         cdef float* p
         cdef int lane
         memset(&paths, 0, sizeof(paths))
         for lane in range(n):
-            p = &self.momenta[ids[lane], 0]
-            if uniform(&visit.proposals) < REDRAW_CHANCE:
-                draw_momentum(&visit.proposals, self.system.dimensions, p)
+            p = self.momentum(ids[lane])
+            if uniform(&domain.proposals) < REDRAW_CHANCE:
+                draw_momentum(&domain.proposals, self.system.dimensions, p)
             paths.p[0][lane], paths.p[1][lane], paths.p[2][lane] = p[0], p[1], p[2]
-            paths.step[lane] = self.step * _jitter(uniform(&visit.proposals))
-        self.integrate(visit.space, ids, n, &paths)
+            paths.step[lane] = self.size_for(ids[lane]) * _jitter(uniform(&domain.proposals))
+        self.integrate(domain.space, ids, n, &paths)
         for lane in range(n):
-            trials[lane].d = [paths.x[0][lane], paths.x[1][lane], paths.x[2][lane]]
-        self.system.prepare(ids, n, trials, self.near.radius, spheres)
+            ends[lane].d = [paths.x[0][lane], paths.x[1][lane], paths.x[2][lane]]
+        self.system.prepare_displacements(domain.space, ids, n, ends, self.summed_radius, spheres)
         for lane in range(n):
-            p = &self.momenta[ids[lane], 0]
-            if self.test(visit, ids[lane], trials + lane, paths.kinetic_change[lane]):
+            p = self.momentum(ids[lane])
+            if self.test(domain, ends + lane, paths.kinetic_change[lane]):
                 p[0], p[1], p[2] = paths.p[0][lane], paths.p[1][lane], paths.p[2][lane]
             else:
                 p[0], p[1], p[2] = -p[0], -p[1], -p[2]
@@ -170,12 +223,12 @@ cdef class ExactMove(LocalMove):
     cdef inline int count_independent(self, const int32_t* ids, int n) noexcept nogil:
         """How many of n particles come before the first whose path an earlier one could disturb.
 
-        Flying these together gives the chain of one particle at a time.
+        Integrating these together gives the chain of one particle at a time.
         """
         cdef const Grid* grid = self.system.grid
         cdef double starts[3][N_LANES]
-        cdef double longest_step = self.step * MOST_JITTER
-        cdef double distance = self.sight(longest_step) + self.steps * longest_step
+        cdef double longest_step = self.longest_size * MOST_JITTER
+        cdef double distance = self.neighbour_range(longest_step) + self.steps * longest_step
         cdef const double* x
         cdef int a, lane
         for a in range(3):
@@ -187,7 +240,7 @@ cdef class ExactMove(LocalMove):
             starts[0][lane], starts[1][lane], starts[2][lane] = x[0], x[1], x[2]
         return count_apart(grid, starts, n, distance)
 
-    cdef inline double sight(self, double step) noexcept nogil:
+    cdef inline double neighbour_range(self, double step) noexcept nogil:
         """How far from its start a path can feel a neighbour.
 
         Its last drift ends in no kick, and is at least (1 - DRIFT_ASYMMETRY) / 2 > 0.4 of a step.
@@ -197,69 +250,66 @@ cdef class ExactMove(LocalMove):
     cdef inline void integrate(
         self, Workspace* space, const int32_t* ids, int n, Trajectories* paths
     ) noexcept nogil:
+        """Gathers each particle's neighbours, and takes leapfrog steps in their surrogate force."""
         cdef Sphere spheres[N_LANES]
-        cdef Lifted lifted
-        cdef int lane, n_species = self.system.pair.n_species
+        cdef OldSite site
+        cdef int lane
         for lane in range(n):
             set_sphere(
-                spheres + lane, row_of(self.system, ids[lane]).x, self.sight(paths.step[lane])
+                spheres + lane, row_of(self.system, ids[lane]).x,
+                self.neighbour_range(paths.step[lane]),
             )
         self.system.place(spheres, n)
         for lane in range(n):
-            lift(self.system, ids[lane], &lifted)
-            self.system.find_in(space, spheres + lane, lifted.x, lifted.first_kind)
-            put_back(self.system, &lifted)
-            load_neighbours(&self.surrogate, n_species, space, paths, lane)
-        leapfrog(&self.surrogate, n_species, space, paths, n, self.steps)
+            take_out(self.system, ids[lane], &site)
+            self.system.find_in(space, spheres + lane, site.x, site.first_kind)
+            put_back(self.system, &site)
+            load_neighbours(&self.surrogate, self.system.n_types, space, paths, lane)
+        leapfrog(&self.surrogate, self.system.n_types, space, paths, n, self.steps)
         space.work += self.steps * (4 + n)
 
-    cdef inline bint test(
-        self, Visit* visit, int i, const Trial* trial, double kinetic_change
-    ) noexcept nogil:
-        """Makes a prepared trial of particle i, or rejects it."""
-        cdef Lifted lifted
-        visit.tally.attempted += 1
-        if not trial.length2 < self.system.longest_move2:
-            return False
-        if self.leaves_domain(visit, &trial.to):
-            visit.tally.confined += 1
-            return False
+    cdef inline bint test(self, Domain* domain, NewSite* end, double kinetic_change) noexcept nogil:
+        """Makes a prepared displacement, or rejects it."""
+        cdef OldSite start
+        cdef Change change
+        cdef Outcome outcome = REJECTED
+        start.index = end.index
+        change.n_old, change.n_new, change.old, change.new = 1, 1, &start, end
+        change.displaced = True
+        if end.length2 < self.system.longest_move2:
+            if self.leaves_domain(domain, &end.to):
+                outcome = VETOED  # like a far pair's veto, it says nothing about the step
+            else:
+                outcome = attempt(
+                    self.system, domain.space, &change, -kinetic_change, self.far, &domain.tests,
+                    &domain.changes,
+                )
+        domain.tally.attempted += 1
+        domain.tally.accepted += outcome == ACCEPTED
+        if self.by_group is not None:
+            self.note(domain, &change, outcome)
+        return outcome == ACCEPTED
 
-        lift(self.system, i, &lifted)
-        cdef Sums change = self.system.change(visit.space, &lifted, trial, self.near)
-        cdef double cost = (1 / self.system.kT) * (
-            change.u - change.edge
-            + trap_energy(&self.system.trap, trial.to.x, NULL)
-            - trap_energy(&self.system.trap, lifted.x, NULL)
-        )
-        cdef bint accepted = (
-            metropolis(&visit.tests, cost + kinetic_change) and not visit.space.out_of_memory
-        )
-        if accepted and self.far is not None:
-            accepted = not self.far.vetoes(
-                &lifted, &trial.to, trial.length2, &visit.tests, &visit.tally
-            )
-            visit.tally.vetoed += not accepted
-        if not accepted:
-            put_back(self.system, &lifted)
-            return False
-
-        cdef int rank = put_down(self.system, &lifted, trial)
-        if self.far is not None:
-            self.system.grid.fullest = max(self.system.grid.fullest, rank)
-        visit.tally.accepted += 1
-        visit.tally.du += change.u
-        visit.tally.dw += change.w
-        visit.tally.largest_du = max(visit.tally.largest_du, fabs(change.u))
-        visit.tally.energy_jump2 += min(cost * cost, 25.0)
-        return True
+    cdef void note(self, Domain* domain, const Change* change, Outcome outcome) noexcept nogil:
+        cdef int i = change.new.index
+        cdef double* counts = &self._by_domain[
+            domain.index, change.new.type, (<uint8_t*>self.caged.data)[i], 0
+        ]
+        cdef uint16_t* history
+        counts[0] += 1
+        counts[1] += outcome != REJECTED
+        if outcome == ACCEPTED:
+            counts[2] += min(((1 / self.system.kT) * change.energy) ** 2, LARGEST_SQUARE)
+        if self.history is not None:
+            history = <uint16_t*>self.history.data + i
+            history[0] = history[0] << 1 | (outcome != ACCEPTED)
 
     def trajectory(self, int32_t i, momentum):
-        """The displacement and final momentum of particle i's path, without moving it."""
+        """For tests: the displacement and final momentum of site i's path, without moving it."""
         cdef Trajectories paths
         memset(&paths, 0, sizeof(paths))
-        self.system.file_particles()
-        paths.step[0] = self.step
+        self.system.build_grid()
+        paths.step[0] = np.max(self.step_sizes)
         for a in range(3):
             paths.p[a][0] = momentum[a]
         self.integrate(self.system.spaces, &i, 1, &paths)
@@ -268,4 +318,6 @@ cdef class ExactMove(LocalMove):
 
 cdef inline double _jitter(double chance) noexcept nogil:
     """The factor on a step, from a uniform number."""
-    return chance / SHORT_STEP_CHANCE if chance < SHORT_STEP_CHANCE else 0.95 + 0.1 * chance
+    if chance < SHORT_STEP_CHANCE:
+        return chance / SHORT_STEP_CHANCE
+    return 1 - JITTER + 2 * JITTER * chance

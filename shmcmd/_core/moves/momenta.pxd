@@ -7,40 +7,43 @@ from ..rng cimport Rng, exponential, gamma, metropolis, normal, uniform
 
 
 cdef inline void draw_momentum(Rng* rng, int dimensions, float* p) noexcept nogil:
-    cdef double[3] heading = [0, 0, 0]
+    cdef double[3] direction = [0, 0, 0]
     cdef double length = 0
     cdef int a
     for a in range(dimensions):
-        heading[a] = normal(rng)
+        direction[a] = normal(rng)
         length += exponential(rng)
-    length /= sqrt(heading[0]**2 + heading[1]**2 + heading[2]**2 + 1e-300)
+    length /= sqrt(direction[0]**2 + direction[1]**2 + direction[2]**2 + 1e-300)
     for a in range(3):
-        p[a] = heading[a] * length
+        p[a] = direction[a] * length
 
 
 cdef inline double _length(const float* p) noexcept nogil:
     return sqrt(p[0] * p[0] + p[1] * p[1] + p[2] * p[2])
 
 
-cdef inline double _mirrored_total(Rng* rng, double total, double shape) noexcept nogil:
+cdef inline double _reflected_total(Rng* rng, double total, double shape) noexcept nogil:
     """A step that keeps the law Gamma(shape): a reflection about the mode, with a Metropolis test.
 
     It is made in the cube root, whose law is so nearly symmetric that the test seldom fails.
     """
-    cdef double root = cbrt(total), mirrored = 2 * cbrt(shape - 1.0 / 3) - root
-    cdef double proposed = mirrored * mirrored * mirrored
-    if mirrored > 0 and metropolis(rng, proposed - total - (3 * shape - 1) * log(mirrored / root)):
+    cdef double root = cbrt(total), reflected = 2 * cbrt(shape - 1.0 / 3) - root
+    cdef double proposed = reflected * reflected * reflected
+    if reflected > 0 and metropolis(
+        rng, proposed - total - (3 * shape - 1) * log(reflected / root)
+    ):
         return proposed
     return total
 
 
-cdef inline void stir_momenta(
+cdef inline void rescale_momenta(
     Rng* rng, int dimensions, float* momenta, const int32_t* ids, Py_ssize_t n, double redraw_chance
 ) noexcept nogil:
     """Scales all momenta to a new total energy, and draws any that is still zero.
 
-    Mostly the total is mirrored: heat that the last sweep took from the positions is given back
-    in excess, so the potential energy swings across its mean where it would creep towards it.
+    Mostly the new total is an over-relaxation step: the old one reflected about its mode. That
+    changes the total energy about twice as much as a fresh draw would, so the potential energy
+    decorrelates in fewer sweeps.
     """
     cdef double total = 0, shape = dimensions * <double>n
     cdef float* p
@@ -51,7 +54,7 @@ cdef inline void stir_momenta(
             draw_momentum(rng, dimensions, p)
         total += _length(p)
     cdef float factor = (
-        gamma(rng, shape) if uniform(rng) < redraw_chance else _mirrored_total(rng, total, shape)
+        gamma(rng, shape) if uniform(rng) < redraw_chance else _reflected_total(rng, total, shape)
     ) / total
     for k in range(n):
         p = momenta + 3 * <Py_ssize_t>ids[k]

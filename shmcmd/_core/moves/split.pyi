@@ -14,12 +14,12 @@ class StepSchedule:
     def forget(self) -> None: ...
 
 class SplitMove(Move):
-    pace: StepSchedule
+    schedule: StepSchedule
     batch_size: int
     full_test: bool
     probing: bool
     mass: float
     def __init__(
-        self, system: System, stream: int, pace: StepSchedule, batch_size: int, full_test: bool
+        self, system: System, stream: int, schedule: StepSchedule, batch_size: int, full_test: bool
     ) -> None: ...
     def set_core(self, radius: ndarray, offset: ndarray, slope: ndarray) -> None: ...

@@ -2,8 +2,28 @@
 
 import numpy as np
 
-from ..terms.pair cimport VECTOR_PADDING
+from ..isa cimport chosen_isa
+from ..system.configuration cimport OldSite, should_stop, take_out
+from ..system.grid cimport Grid
+from ..system.search cimport Found, Workspace
 from ..system.system cimport System
+from ..terms.pair cimport VECTOR_PADDING
+
+
+cdef extern from * nogil:
+    """
+    #define LOOP_FILE "split_loops.h"
+    #include "simd/each_isa.h"
+    #define sum_core(...) CALL_LOOP(sum_core, __VA_ARGS__)
+    #define sum_smooth_force(...) CALL_LOOP(sum_smooth_force, __VA_ARGS__)
+    #define partner_forces(...) CALL_LOOP(partner_forces, __VA_ARGS__)
+    """
+    int loop_isa
+    double sum_core(const Pair*, const Found*, const double* d, const Core*)
+    void sum_smooth_force(const Pair*, const Found*, const Core*, double* force)
+    void partner_forces(const Grid*, const Pair*, const Core*, double weight, RandomPairs*, int n)
+
+loop_isa = chosen_isa()
 
 
 cdef class StepSchedule:
@@ -27,13 +47,11 @@ cdef class StepSchedule:
         return 0
 
     cdef int64_t steps_ahead(self, int iterations) noexcept nogil:
-        """The steps of the iteration that follows so many more."""
         if self._scheduled:
             return self._steps[self.iterations + iterations - self._first]
         return self.steps
 
     cdef void advance(self) noexcept nogil:
-        """Sets steps and dt for the next iteration."""
         if self._scheduled:
             self.steps = self._steps[self.iterations - self._first]
             self.dt = self._dts[self.iterations - self._first]
@@ -51,9 +69,9 @@ cdef class SplitMove(Move):
     While `probing`, some moves also measure the error in the Hamiltonian that they leave untested.
     """
 
-    def __init__(self, System system, int stream, StepSchedule pace, int batch_size, bint full_test):
+    def __init__(self, System system, int stream, schedule, int batch_size, bint full_test):
         super().__init__(system, stream)
-        self.pace = pace
+        self.schedule = schedule
         self.batch_size = batch_size
         self.full_test = full_test
         self._taken = np.zeros(system.n if batch_size > 1 else 0, dtype=np.uint8)
@@ -66,9 +84,10 @@ cdef class SplitMove(Move):
             radius.max(), &self._by_kind[0, 0], &self._by_kind[1, 0], &self._by_kind[2, 0]
         )
 
-    cdef void start_batches(self) noexcept nogil:
+    cdef int start_batches(self) except -1:
         self.open_rng(&self.batch_rng, 2)
         self.partners_drawn = self.partners_used = 0
+        return 0
 
     cdef void draw_larger_batch(self, int i, int32_t* batch) noexcept nogil:
         """By Floyd's algorithm."""
@@ -82,3 +101,38 @@ cdef class SplitMove(Move):
         for k in range(self.batch_size):
             self._taken[batch[k]] = False
             batch[k] += batch[k] >= i
+
+    cdef double core_energy(self) except? -1:
+        cdef Workspace* space = self.system.spaces
+        cdef double total = 0
+        cdef OldSite site
+        cdef int i
+        if self.core.radius == 0:
+            return 0
+        with nogil:
+            self.system.build_grid()
+            for i in range(self.system.n):
+                take_out(self.system, i, &site)  # for good, so that each pair is met once
+                self.system.find(space, site.x, site.first_kind, self.core.radius)
+                total += sum_core(self.system.pair, &space.found, NULL, &self.core)
+                if should_stop(space):
+                    break
+        self.system.raise_pending()
+        return total
+
+    cdef double core_change(self, const Change* change) noexcept nogil:
+        cdef Workspace* space = self.system.spaces
+        self.system.find_in(space, change.new.spheres, change.old.x, change.old.first_kind)
+        if change.new.n_spheres == 1:
+            return sum_core(self.system.pair, &space.found, change.new.d, &self.core)
+        cdef double before = sum_core(self.system.pair, &space.found, NULL, &self.core)
+        self.system.find_in(space, change.new.spheres + 1, change.new.to.x, change.old.first_kind)
+        return sum_core(self.system.pair, &space.found, NULL, &self.core) - before
+
+    cdef void add_smooth_force(self, const double* x, int first_kind, double* force) noexcept nogil:
+        self.system.find(self.system.spaces, x, first_kind, self.system.cutoff)
+        sum_smooth_force(self.system.pair, &self.system.spaces.found, &self.core, force)
+
+    cdef void partner_forces(self, RandomPairs* lanes, int n) noexcept nogil:
+        partner_forces(self.system.grid, self.system.pair, &self.core, self.system.n - 1, lanes, n)
+        self.system.spaces.work += n

@@ -1,5 +1,4 @@
-from ..system.system import System
 from .sweep import Move
 
 class SwapMove(Move):
-    def __init__(self, system: System, stream: int, attempts: int) -> None: ...
+    rate: float

@@ -9,7 +9,6 @@ class Move:
     system: System
     stream: int
     tally: dict[str, Any]
-    turns: int
     one_at_a_time: bool
     def __init__(self, system: System, stream: int) -> None: ...
     def sweep(self) -> None: ...

@@ -27,7 +27,8 @@ typedef struct {
     float strength[4 * N_LANES], per_range2[4 * N_LANES]; /* in mixtures only */
 } Layer;
 
-/* How much the drifts of an even number of steps alternate. */
+/* How much the drifts of an even number of steps alternate in length. This value gave the least
+ * error in the energy of a dense Lennard-Jones fluid. */
 #define DRIFT_ASYMMETRY 0.16f
 /* Where the neighbours that a lane lacks go, so that they exert no force. */
 #define FAR_AWAY 1e15

@@ -118,7 +118,7 @@ INLINE void ISA(leapfrog_loop)(int mixed, const Surrogate *force, const Layer *l
 
 /* Drift, kick, drift, `steps` times from the origin, for the first n lanes. Energies are in kT,
  * and the speed is 1. Any force of x alone, and any odd velocity of p alone, keep the path
- * reversible and its volume; so they may be rough. */
+ * reversible and its volume; so they may be approximate. */
 VECTOR_LOOP void ISA(leapfrog)(const Surrogate *force, int n_species, const Workspace *space,
                         Trajectories *paths, int n, int steps) {
     enum { LANES = WF / 4 };

@@ -1,5 +1,5 @@
 /* Finding the neighbours of a point: list the cells in reach, then screen their slots. Both steps
- * are rough, with margins that cover their rounding, so that no neighbour is missed. */
+ * are approximate, with margins that cover their rounding, so that no neighbour is missed. */
 
 /* Lists the cells in reach among the 4 x 4 x 4 that start `skipped` cells into the window. */
 INLINE void ISA(list_cube)(const AxisLanes *axes, Sphere *sphere, i4 skipped) {

@@ -1,4 +1,7 @@
 /* The two parts of the paper's splitting: the energy of the stiff one, the force of the smooth. */
+#include "distances.h"
+#include "nearest_image.h"
+#include "pair_terms.h"
 
 INLINE vd ISA(core_terms)(int form, int mixed, const Pair *pair, const Core *core, vd kind, vd r2) {
     vd u, w;

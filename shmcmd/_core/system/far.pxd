@@ -1,28 +1,33 @@
+# The far test: the factorised Metropolis filter for pairs beyond the near radius, as cell vetoes.
+
 from libc.stdint cimport int32_t
 
-from .grid cimport Place
 from ..rng cimport Rng
-from ..moves.sweep cimport Tally
-from .system cimport Lifted, Range, System
+from ..terms.pair cimport PairFunction
+from .change cimport Change, Range
+from .configuration cimport Configuration
+from .grid cimport Place
+from .search cimport Workspace
 
 
-cdef struct Column:
+# An entry of Walker's alias table: it stands for its own box with the chance `keep`.
+cdef struct AliasEntry:
     double keep, bound
     int32_t alias
 
 
 cdef class FarField:
     cdef readonly double near_radius
-    cdef readonly object edge
-    cdef System system
     cdef Range near
+    cdef Configuration sites
+    cdef PairFunction function
+    cdef double kT
     cdef const int32_t[:, :, ::1] boxes
-    cdef const double[::1] ladder
+    cdef const double[::1] lengths, _edge
     cdef double[::1] totals
-    cdef Column* columns
+    cdef AliasEntry* entries
 
+    # A slot of the grid, in a cell drawn in proportion to its bound; or -1 if that slot is empty.
     cdef int draw(self, int table, const Place* about, Rng* rng, double* bound) noexcept nogil
-    cdef double energy(self, int kind, double r2) noexcept nogil
-    cdef bint vetoes(
-        self, const Lifted* lifted, const Place* to, double length2, Rng* rng, Tally* tally
-    ) noexcept nogil
+    # True with probability 1 - Π_j min(1, exp(-Δφ_far,j / kT)), for a priced change of one site.
+    cdef bint vetoes(self, Workspace* space, const Change* change, Rng* rng) noexcept nogil

@@ -1,18 +1,22 @@
 from numpy import ndarray
 
-from .system import System
+from ..terms.pair import PairFunction
+from .configuration import Configuration
 
 class FarField:
     near_radius: float
-    edge: ndarray
     def __init__(
         self,
-        system: System,
+        sites: Configuration,
+        function: PairFunction,
+        kT: float,
         near_radius: float,
         edge: ndarray,
         boxes: ndarray,
-        ladder: ndarray,
+        lengths: ndarray,
         bounds: ndarray,
     ) -> None: ...
-    def survival(self, i: int, displacement: ndarray, trials: int) -> tuple[int, int]: ...
-    def estimate(self, draws: int, stream: int) -> list[tuple[float, float]]: ...
+    def survival(self, i: int, displacement: ndarray, trials: int, key: int) -> int: ...
+    def estimate(
+        self, draws: int, key: int, sweep: int, stream: int
+    ) -> list[tuple[float, float]]: ...

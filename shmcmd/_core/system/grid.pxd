@@ -1,4 +1,8 @@
+# The sampler's cell list, in which one particle can move in O(1). simd/grid.h describes its fields.
+
 from libc.stdint cimport int32_t, uint32_t
+
+from ..rng cimport Rng, uniform
 
 
 cdef extern from "simd/grid.h" nogil:
@@ -71,19 +75,21 @@ cdef class CellGrid:
     cdef Grid grid
     cdef readonly object layout
     cdef list _arrays
-    cdef int _n, _capacity
+    cdef int _capacity  # in blocks
     cdef void* _allocate(self, size_t size) except NULL
     cdef void _set_lanes(self) noexcept
     cdef void _set_images(self) noexcept
+    # Vacates every slot.
     cdef void clear(self) noexcept nogil
-    cdef int verify(self) except -1
+    # Raises unless each of n sites is in the cell of its position, once, and nothing else is there.
+    cdef int verify(self, int n) except -1
 
 
 # A wrapped position, and the cell that holds it.
 cdef struct Place:
     double x[3]
-    int cell[3]
-    int stored
+    int cell[3]  # along each axis
+    int stored  # its index among the stored cells
 
 
 cdef inline void locate_wrapped(const Grid* grid, const double* x, Place* place) noexcept nogil:
@@ -124,6 +130,7 @@ cdef inline int _locate_on_axis(const Grid* grid, int a, double x, Place* place)
 
 
 cdef inline void locate(const Grid* grid, const double* x, Place* place) noexcept nogil:
+    """Wraps x, and finds its cell."""
     if grid.plain:  # the same result, sooner
         place.stored = (
             _locate_on_axis(grid, 0, x[0], place)
@@ -134,6 +141,17 @@ cdef inline void locate(const Grid* grid, const double* x, Place* place) noexcep
     place.x[0], place.x[1], place.x[2] = x[0], x[1], x[2]
     _remove_periods(grid, place.x, 0.5)
     locate_wrapped(grid, place.x, place)
+
+
+cdef inline void draw_point(const Grid* grid, Rng* rng, double* x) noexcept nogil:
+    """Uniform in the periodic cell."""
+    cdef double fraction
+    cdef int a, b
+    x[0] = x[1] = x[2] = 0
+    for a in range(3):
+        fraction = uniform(rng)
+        for b in range(3):
+            x[b] += fraction * grid.cell[a][b]
 
 
 cdef inline double separation(
@@ -189,6 +207,7 @@ cdef inline int claim_slot(Grid* grid, int stored, int* rank) noexcept nogil:
 cdef inline void fill_slot(
     Grid* grid, unsigned slot, int i, int species, const double* x
 ) noexcept nogil:
+    """Stores site i, at a wrapped x, in a slot that has been claimed."""
     cdef Block* block = grid.blocks + slot // SLOTS
     cdef Row* row = grid.rows + slot
     cdef FixedPoint fixed = to_fixed_point(grid, x)

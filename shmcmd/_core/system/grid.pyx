@@ -15,7 +15,6 @@ cdef class CellGrid:
 
     def __init__(self, layout, int n):
         self._arrays = []
-        self._n = n
         self.grid.n_stored = int(np.prod(layout.stored))
         self._capacity = self.grid.n_stored + 2 * n // SLOTS + 1
         if self._capacity >= INT32_MAX // (4 * SLOTS):  # a hit must fit an int
@@ -97,20 +96,19 @@ cdef class CellGrid:
         memset(self.grid.heads, 0, self.grid.n_stored * sizeof(Head))
         self.grid.n_blocks = self.grid.n_stored
 
-    cdef int verify(self) except -1:
-        """Every particle is in the cell of its position, once, and nothing else is in the grid."""
+    cdef int verify(self, int n) except -1:
         cdef Grid* grid = &self.grid
         cdef int a, stored, block, slot
         cdef Place place
         cdef FixedPoint fixed
         cdef bint sound = grid.n_blocks <= self._capacity
-        filed = []
+        found = []
         for stored in range(grid.n_stored):
             block = stored
             while True:
                 for slot in range(block * SLOTS, (block + 1) * SLOTS):
                     if is_occupied(grid, slot):
-                        filed.append(slot)
+                        found.append(slot)
                         locate_wrapped(grid, grid.rows[slot].x, &place)
                         sound &= place.stored == stored
                         fixed = to_fixed_point(grid, place.x)
@@ -119,6 +117,6 @@ cdef class CellGrid:
                 block = grid.heads[block].next
                 if block == 0:
                     break
-        if not sound or sorted(filed) != sorted([slot for slot in grid.slot_of[:self._n]]):
+        if not sound or sorted(found) != sorted([slot for slot in grid.slot_of[:n]]):
             raise AssertionError("the cell grid is inconsistent")
         return 0

@@ -4,11 +4,13 @@ import numpy as np
 
 from libc.math cimport exp, sqrt
 
-from .grid cimport Place, locate
+from ..rng cimport Rng, open_stream
 from ..terms.pair cimport Trap, pair_value, trap_energy
-from ..rng cimport Rng, open_stream, uniform
+from .change cimport Change, NewSite
+from .configuration cimport OldSite, put_back, should_stop, take_out
+from .grid cimport draw_point
 from .search cimport Workspace, neighbour
-from .system cimport Lifted, System, lift, put_back, should_stop
+from .system cimport MOST_PREPARED, System, delta, revert
 
 
 def count_pairs(System system, double radius, int bins):
@@ -18,12 +20,12 @@ def count_pairs(System system, double radius, int bins):
     cdef double d[3]
     cdef double[:, ::1] counts = np.zeros((n_species * n_species, bins))
     cdef Workspace* space = system.spaces
-    cdef Lifted lifted
+    cdef OldSite site
     with nogil:
-        system.file_particles()
+        system.build_grid()
         for i in range(system.n):
-            lift(system, i, &lifted)  # for good, so that each pair is met once
-            system.find(space, lifted.x, lifted.first_kind, radius)
+            take_out(system, i, &site)  # for good, so that each pair is met once
+            system.find(space, site.x, site.first_kind, radius)
             for k in range(space.found.n):
                 r = sqrt(neighbour(&space.found, k, d, &kind))
                 if r < radius:
@@ -38,26 +40,28 @@ def count_pairs(System system, double radius, int bins):
 
 def insertion_weight(System system, int species, int insertions, int stream):
     """The mean of exp(-ΔU / kT) over test particles put anywhere in the cell."""
-    cdef double total = 0, fraction
-    cdef double x[3]
-    cdef int _, a, b
-    cdef Place place
+    cdef NewSite sites[MOST_PREPARED]
+    cdef Change change
+    cdef double total = 0
+    cdef int k, n, done = 0
     cdef Rng rng
+    change.n_old, change.n_new, change.displaced = 0, 1, False
     open_stream(&rng, system.key, system.sweeps, stream, species)
+    system.start_changes()
     with nogil:
-        system.file_particles()
-        for _ in range(insertions):
-            x[0] = x[1] = x[2] = 0
-            for a in range(3):
-                fraction = uniform(&rng)
-                for b in range(3):
-                    x[b] += fraction * system.grid.cell[a][b]
-            locate(system.grid, x, &place)
-            total += exp(-system.sums_at(
-                system.spaces, place.x, species * system.pair.n_species, system.whole_range()
-            ).u / system.kT)
-            if should_stop(system.spaces):
-                break
+        while done < insertions and not should_stop(system.spaces):
+            n = min(insertions - done, MOST_PREPARED)
+            for k in range(n):
+                sites[k].type = species
+                draw_point(system.grid, &rng, sites[k].x)
+            system.prepare_sites(system.spaces, sites, n)
+            for k in range(n):
+                change.new = sites + k
+                total += exp(
+                    -delta(system, system.spaces, &change, system.whole_range()) / system.kT
+                )
+                revert(system, &change)
+            done += n
     system.raise_pending()
     return total / insertions
 
@@ -74,15 +78,15 @@ def temperature_terms(System system, const double[::1] force_at_cutoff):
     cdef double field[3]
     cdef double d[3]
     cdef int a, k, m, kind
-    cdef Lifted lifted
+    cdef OldSite site
     with nogil:
-        system.file_particles()
-        for m in range(system.mobile.shape[0]):
-            lift(system, system.mobile[m], &lifted)
+        system.build_grid()
+        for m in range(system.n_mobile):
+            take_out(system, system.mobile_ids[m], &site)
             gradient[0] = gradient[1] = gradient[2] = 0
-            divergence += _add_trap_terms(&system.trap, lifted.x, gradient)
+            divergence += _add_trap_terms(&system.trap, site.x, gradient)
             field = gradient
-            system.find(space, lifted.x, lifted.first_kind, system.cutoff)
+            system.find(space, site.x, site.first_kind, system.cutoff)
             for k in range(space.found.n):
                 r = sqrt(neighbour(&space.found, k, d, &kind))
                 if not r * r * (1 + 3e-6) < system.pair.cutoff2[kind]:
@@ -97,7 +101,7 @@ def temperature_terms(System system, const double[::1] force_at_cutoff):
                     gradient[a] += f * d[a] / r
                     field[a] += (f - shift) * d[a] / r
                 space.work += 4
-            put_back(system, &lifted)
+            put_back(system, &site)
             for a in range(3):
                 along += field[a] * gradient[a]
             if should_stop(space):

@@ -1,3 +1,5 @@
+# What Cython needs of simd/search.h, which describes these types.
+
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 

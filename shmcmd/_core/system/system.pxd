@@ -1,142 +1,181 @@
-cimport cython
-from libc.math cimport NAN
+# The one owner of the state. A move describes a Change; only System prices it and applies it:
+#
+#     start_changes(), once a sweep
+#     delta(), then commit() or revert(); or attempt(), which is all of that with a Metropolis test
+#     end_changes(), once a sweep
+#
+# Every term of the energy enters in two places, `delta` below and `totals` in system.pyx.
+
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from .grid cimport CellGrid, Grid, Place, Row, claim_slot, fill_slot, toggle_slot
-from ..terms.pair cimport Pair, PairFunction, Trap
-from .search cimport Core, RandomPairs, Sphere, Sums, Workspace
+from ..rng cimport Rng, metropolis
+from ..terms.field cimport Field
+from ..terms.pair cimport Pair, PairFunction, Trap, trap_energy
+from .change cimport Change, NewSite, Range, SumChanges
+from .configuration cimport Configuration, OldSite, SiteArray, put_back, take_out
+from .far cimport FarField
+from .grid cimport claim_slot, fill_slot
+from .search cimport Sphere, Sums, Workspace
 
 
-cdef extern from "Python.h":
-    int check_signals "PyErr_CheckSignals"()
+cdef enum:
+    MOST_PREPARED = 64  # new sites in one call
 
 
-# Pairs within `radius`, and for each kind of pair its energy at that radius.
-cdef struct Range:
-    double radius
-    const double* edge
+cdef enum Outcome:
+    REJECTED
+    VETOED  # by a far pair, after the near test had passed
+    ACCEPTED
 
 
-# A particle that is lifted out of the searches while a new place is tried for it.
-cdef struct Lifted:
-    int i, slot, species
-    int first_kind  # the kind of its pairs with the first species
-    double x[3]
+cdef class System(Configuration):
+    cdef readonly double kT, cutoff, volume
+    cdef readonly double longest_move2  # a longer move has blown up, and is rejected
+    cdef public uint64_t key  # with `sweeps`, it names all random streams
+    cdef readonly int64_t sweeps, replaced_at
+    # The pair sums within summed_radius, which commit keeps up to date; 0 when they are not known.
+    cdef readonly double summed_radius, summed_energy, summed_virial
+    # For each site, the sum over its moves of (length / stride)², each term capped at 1.
+    # It is infinite for one that has been swapped or inserted.
+    cdef readonly SiteArray travel
 
-
-# A displacement d to the place `to`, and the spheres that hold the pairs it changes: one about its
-# midpoint if it is short, or else one about each end.
-cdef struct Trial:
-    double d[3]
-    double length2
-    Place to
-    const Sphere* spheres
-    int n_spheres
-
-
-@cython.final
-cdef class System:
-    cdef readonly object positions
-    cdef readonly CellGrid cells
-    cdef readonly PairFunction pair_function
-    cdef readonly int n, dimensions, threads
-    cdef readonly double cutoff
-    cdef public double kT
-    cdef public double longest_move2  # a longer move has blown up, and is rejected
-    cdef public uint64_t key
-    cdef public int64_t sweeps, edited_at
-    # The pair sums within known_radius, which moves keep up to date; 0 when they are not known.
-    cdef public double known_radius, known_u, known_w
-
-    cdef double* xyz
-    cdef const int32_t[::1] types, mobile
-    cdef double[::1] line
-    cdef const double[::1] _no_edge
-    cdef Grid* grid
+    # The terms of the energy. An absent one is zero or None.
     cdef const Pair* pair
     cdef Trap trap
-    cdef Workspace* spaces
+    cdef const double[:, ::1] tail
+    cdef Field field
 
-    cdef int file(self, const int32_t* ids, Py_ssize_t n) noexcept nogil
-    cdef void file_particles(self) noexcept nogil
-    cdef void place(self, Sphere* spheres, int n) noexcept nogil
-    cdef void find_in(
-        self, Workspace* space, const Sphere* sphere, const double* x, int first_kind
-    ) noexcept nogil
-    cdef void prefetch_spheres(self, Workspace* space, const Sphere* spheres, int n) noexcept nogil
-    cdef void find(
-        self, Workspace* space, const double* x, int first_kind, double radius
-    ) noexcept nogil
+    cdef PairFunction _pair_function
+    cdef SiteArray _field_energies
+    cdef const double[::1] _no_edge, _per_stride2
+
+    # Builds the grid, and all else that delta reads.
+    cdef int start_changes(self) except -1
+    # The part of that which remains for a sweep that builds the grid itself.
+    cdef int start_terms(self) except -1
+    # Adds what a sweep, or one domain of it, changed to the running sums.
+    cdef void end_changes(self, const SumChanges* changes) noexcept nogil
+
     cdef Range whole_range(self) noexcept nogil
-    cdef Sums sums_at(
-        self, Workspace* space, const double* x, int first_kind, Range within
+    # Completes the new sites of n old ones from their displacements, for pairs within the radius.
+    # Returns how many of `spheres` that took: at most 2 n.
+    cdef int prepare_displacements(
+        self, Workspace* space, const int32_t* ids, int n, NewSite* sites, double radius,
+        Sphere* spheres,
     ) noexcept nogil
-    cdef int prepare(
-        self, const int32_t* ids, int n, Trial* trials, double radius, Sphere* spheres
+    # Completes n new sites from their types and positions.
+    cdef void prepare_sites(self, Workspace* space, NewSite* sites, int n) noexcept nogil
+
+    # The parts of delta.
+    cdef Sums _displaced_pairs(
+        self, Workspace* space, const OldSite* old, const NewSite* new, Range within
     ) noexcept nogil
-    cdef int _complete(
-        self, Trial* trial, const double* x, double radius, Sphere* spheres
+    cdef Sums _replaced_pairs(
+        self, Workspace* space, const Change* change, Range within
     ) noexcept nogil
-    cdef Sums change(
-        self, Workspace* space, const Lifted* lifted, const Trial* trial, Range within
-    ) noexcept nogil
-    cdef double core_energy(
-        self, Workspace* space, const double* x, int first_kind, const Core* core
-    ) noexcept nogil
-    cdef double core_change(
-        self, Workspace* space, const Lifted* lifted, const Trial* trial, const Core* core
-    ) noexcept nogil
-    cdef void add_smooth_force(
-        self, Workspace* space, const double* x, int first_kind, const Core* core, double* force
-    ) noexcept nogil
-    cdef void partner_forces(self, const Core* core, RandomPairs* lanes, int n) noexcept nogil
-    cdef void track(self, double radius, double du, double dw, double largest) noexcept nogil
-    cpdef double trap_energy(self) noexcept
-    cdef int raise_pending(self) except -1
+    cdef double _tail_change(self, const Change* change) noexcept nogil
 
 
-cdef inline void set_sphere(Sphere* sphere, const double* center, double radius) noexcept nogil:
-    sphere.center[0], sphere.center[1], sphere.center[2] = center[0], center[1], center[2]
-    sphere.radius = radius
+cdef inline void open_change(System system, Change* change) noexcept nogil:
+    """Takes the old sites out of the grid. Only a move that does not call delta needs this."""
+    cdef int k
+    for k in range(change.n_old):
+        take_out(system, change.old[k].index, change.old + k)
 
 
-cdef inline const Row* row_of(System system, int i) noexcept nogil:
-    return system.grid.rows + system.grid.slot_of[i]
+cdef inline double delta(
+    System system, Workspace* space, Change* change, Range within
+) noexcept nogil:
+    """The energy that a change would add, but for the pairs beyond `within`."""
+    cdef double energy = 0
+    cdef int k
+    open_change(system, change)
+    if system.field is not None:
+        for k in range(change.n_new):
+            energy += change.new[k].field
+        for k in range(change.n_old):
+            energy -= (<double*>system._field_energies.data)[change.old[k].index]
+        if not energy < INFINITY:  # a wall, which no pair can make up for
+            change.energy = INFINITY
+            return INFINITY
+    if change.displaced:
+        change.pairs = system._displaced_pairs(space, change.old, change.new, within)
+        # Inside the radius, the far part of the potential is constant at its value there.
+        energy += change.pairs.u - change.pairs.edge
+    else:
+        change.pairs = system._replaced_pairs(space, change, within)
+        energy += change.pairs.u
+    if system.trap.stiffness != 0:
+        for k in range(change.n_new):
+            energy += trap_energy(&system.trap, change.new[k].to.x, NULL)
+        for k in range(change.n_old):
+            energy -= trap_energy(&system.trap, change.old[k].x, NULL)
+    if change.n_old != change.n_new:
+        energy += system._tail_change(change)
+    change.energy = energy
+    return energy
 
 
-cdef inline void lift(System system, int i, Lifted* lifted) noexcept nogil:
-    lifted.i = i
-    lifted.slot = system.grid.slot_of[i]
-    cdef const Row* row = system.grid.rows + lifted.slot
-    lifted.x[0], lifted.x[1], lifted.x[2] = row.x[0], row.x[1], row.x[2]
-    lifted.species = <int>row.species
-    lifted.first_kind = lifted.species * system.pair.n_species
-    toggle_slot(system.grid, lifted.slot)
-    if system.dimensions == 1:
-        system.line[i] = NAN
+cdef inline void revert(System system, const Change* change) noexcept nogil:
+    """Leaves all as it was before delta."""
+    cdef int k
+    for k in range(change.n_old):
+        put_back(system, change.old + k)
 
 
-cdef inline void put_back(System system, const Lifted* lifted) noexcept nogil:
-    toggle_slot(system.grid, lifted.slot)
-    if system.dimensions == 1:
-        system.line[lifted.i] = lifted.x[0]
+cdef inline void commit(System system, const Change* change, SumChanges* changes) noexcept nogil:
+    """Makes a change. An insertion needs room, and `index` may be any from the first mobile site
+    to one past the last; the site that was there goes to the end. A deletion does the reverse.
+    """
+    cdef const NewSite* site
+    cdef double* x
+    cdef int k, rank, slot
+    if change.n_new == 0:
+        system.count_of[change.old.type] -= 1
+        system.close_index(change.old.index)
+    elif change.n_old == 0:
+        system.open_index(change.new.index)
+        system.type_of[change.new.index] = change.new.type
+        system.count_of[change.new.type] += 1
+    for k in range(change.n_new):
+        site = change.new + k
+        x = system.xyz + 3 * <Py_ssize_t>site.index
+        x[0], x[1], x[2] = site.x[0], site.x[1], site.x[2]
+        slot = claim_slot(system.grid, site.to.stored, &rank)
+        fill_slot(system.grid, slot, site.index, site.type, site.to.x)
+        if rank > system.grid.fullest:  # only the far test reads it, and that has one thread
+            system.grid.fullest = rank
+        if system.dimensions == 1:
+            system.line[site.index] = site.to.x[0]
+        if system.field is not None:
+            (<double*>system._field_energies.data)[site.index] = site.field
+        (<float*>system.travel.data)[site.index] += (
+            min(site.length2 * system._per_stride2[site.type], 1.0) if change.displaced else INFINITY
+        )
+    changes.energy += change.pairs.u
+    changes.virial += change.pairs.w
+    changes.largest = max(changes.largest, fabs(change.pairs.u))
 
 
-cdef inline int put_down(System system, const Lifted* lifted, const Trial* trial) noexcept nogil:
-    """Makes the trial's displacement. Returns the rank of the particle's slot in its new cell."""
-    cdef double* x = system.xyz + 3 * <Py_ssize_t>lifted.i
-    cdef int rank, slot = claim_slot(system.grid, trial.to.stored, &rank)
-    x[0], x[1], x[2] = x[0] + trial.d[0], x[1] + trial.d[1], x[2] + trial.d[2]
-    fill_slot(system.grid, slot, lifted.i, lifted.species, trial.to.x)
-    if system.dimensions == 1:
-        system.line[lifted.i] = trial.to.x[0]
-    return rank
+cdef inline Outcome attempt(
+    System system, Workspace* space, Change* change, double log_ratio, FarField far, Rng* rng,
+    SumChanges* changes,
+) noexcept nogil:
+    """Makes a change or not, so that detailed balance holds.
 
-
-cdef inline bint should_stop(Workspace* space) noexcept nogil:
-    """Lets Python handle signals every so often. System.raise_pending says why it was true."""
-    if space.work >= space.next_poll and not space.interrupted:
-        space.next_poll = space.work + 2_000_000
-        with gil:
-            space.interrupted = check_signals() != 0
-    return space.interrupted or space.out_of_memory
+    `log_ratio` is the logarithm of all in the acceptance ratio but exp(-ΔU / kT). With a far
+    field, the Metropolis test takes the near pairs, and the far ones may then veto.
+    """
+    cdef Range within = system.whole_range() if far is None else far.near
+    cdef double cost = (1 / system.kT) * delta(system, space, change, within) - log_ratio
+    cdef Outcome outcome = ACCEPTED
+    if not metropolis(rng, cost) or space.out_of_memory:
+        outcome = REJECTED
+    elif far is not None and far.vetoes(space, change, rng):
+        outcome = VETOED
+    if outcome == ACCEPTED:
+        commit(system, change, changes)
+    else:
+        revert(system, change)
+    return outcome

@@ -2,37 +2,52 @@ from typing import Any
 
 from numpy import ndarray
 
+from ..neighbors.forces import PairForces
+from ..terms.field import Field
 from ..terms.pair import PairFunction
-from .grid import CellGrid
+from .configuration import Configuration, SiteArray
 
-class System:
-    positions: ndarray
-    cells: CellGrid
-    pair_function: PairFunction
-    n: int
-    dimensions: int
-    threads: int
-    cutoff: float
+class System(Configuration):
     kT: float
-    longest_move2: float
+    cutoff: float
+    volume: float
     key: int
     sweeps: int
-    edited_at: int
-    known_radius: float
-    known_u: float
-    known_w: float
+    replaced_at: int
+    summed_radius: float
+    summed_energy: float
+    summed_virial: float
+    travel: SiteArray
     def __init__(
         self,
         positions: ndarray,
         types: ndarray,
+        n_types: int,
         mobile: ndarray,
         dimensions: int,
-        trap: dict[str, Any],
         threads: int,
+        kT: float,
     ) -> None: ...
-    def set_pair(self, function: PairFunction) -> None: ...
-    def set_layout(self, layout: Any) -> None: ...
-    def crowding(self) -> float: ...
+    def set_terms(
+        self,
+        pair: PairFunction,
+        trap: dict[str, Any],
+        tail: ndarray,
+        field: Field | None,
+        volume: float,
+    ) -> None: ...
+    def set_lengths(self, strides: ndarray, longest_move: float) -> None: ...
+    def set_sites(self, positions: ndarray, types: ndarray | None = None) -> None: ...
+    def set_counters(
+        self,
+        sweeps: int,
+        replaced_at: int,
+        summed_radius: float = 0,
+        summed_energy: float = 0,
+        summed_virial: float = 0,
+    ) -> None: ...
+    def add_travel(self, displacements: ndarray) -> None: ...
+    def totals(self, radius: float) -> tuple[float, float]: ...
+    def find_forces(self, pairs: PairForces, positions: ndarray, forces: ndarray) -> None: ...
     def pair_sums(self, radius: float) -> tuple[float, float]: ...
-    def known_sums(self, radius: float) -> tuple[float, float]: ...
-    def trap_energy(self) -> float: ...
+    def field_energies(self) -> ndarray: ...

@@ -15,7 +15,7 @@ from ..._common.locks import Lock
 from ..._version import __version__
 
 FORMAT = "shmcmd-checkpoint"
-VERSION = 1
+VERSION = 2
 ARRAY = "$array"
 _HEADER = "checkpoint"
 # A draft that is younger may belong to a process that is still writing it.

@@ -17,7 +17,7 @@ _SETTINGS = {
 _USERS_FUNCTION = {"kind": "function"}
 
 
-def describe_atoms(atoms: Atoms) -> dict[str, Any]:
+def describe_atoms(atoms: Atoms, potential: Any) -> dict[str, Any]:
     arrays = {name: x.copy() for name, x in atoms.arrays.items() if not x.dtype.hasobject}
     info = {k: _copied(x) for k, x in atoms.info.items() if _is_plain_item(k, x)}
     if lost := [*(atoms.arrays.keys() - arrays), *(atoms.info.keys() - info)]:
@@ -28,7 +28,7 @@ def describe_atoms(atoms: Atoms) -> dict[str, Any]:
         "cell": atoms.cell.array.copy(),
         "pbc": atoms.pbc.tolist(),
         "fixed": [np.asarray(constraint.index, dtype=np.int64) for constraint in atoms.constraints],
-        "potential": atoms.calc._state(),
+        "potential": potential._state(),
     }
 
 
@@ -50,7 +50,7 @@ def _copied(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray | dict | list) else value
 
 
-def restore_atoms(state: dict[str, Any]) -> Atoms:
+def restore_atoms(state: dict[str, Any], calculator: Any = None) -> Atoms:
     from ase.constraints import FixAtoms  # loads SciPy
 
     arrays = state["arrays"]
@@ -64,7 +64,7 @@ def restore_atoms(state: dict[str, Any]) -> Atoms:
     for name in arrays.keys() - {"numbers", "positions"}:
         atoms.new_array(name, arrays[name])
     atoms.set_constraint([FixAtoms(indices) for indices in state["fixed"]])
-    atoms.calc = potentials._restore(state["potential"])
+    atoms.calc = potentials._restore(state["potential"], calculator)
     return atoms
 
 
@@ -85,14 +85,14 @@ def restore_settings(what: str, stored: list[Any], given: Sequence[Any] | None) 
     kinds = [entry["kind"] for entry in stored]
     if given is not None and [describe_settings(item)["kind"] for item in given] != kinds:
         raise ValueError(f"{what}= must be those that were saved: {', '.join(kinds) or 'none'}")
+    for entry, item in zip(stored, given or (), strict=False):
+        _check_same(what, entry, describe_settings(item))
     twins = given or [None] * len(stored)
     return [_restore(what, entry, twin) for entry, twin in zip(stored, twins, strict=True)]
 
 
 def _restore(what: str, stored: Any, given: Any) -> Any:
     if not isinstance(stored, dict):
-        if given is not None and describe_settings(given) != stored:
-            raise ValueError(f"{what}= has {given!r} where {stored!r} was saved: pass the same")
         return stored
     if stored == _USERS_FUNCTION:
         if not callable(given):
@@ -103,3 +103,23 @@ def _restore(what: str, stored: Any, given: Any) -> Any:
         return cls.paper()
     parameters = stored["parameters"].items()
     return cls(**{name: _restore(what, x, getattr(given, name, None)) for name, x in parameters})
+
+
+def _check_same(what: str, stored: Any, given: Any) -> None:
+    """Both are descriptions. A setting that is left at None was filled in from the system."""
+    if isinstance(stored, dict) and isinstance(given, dict) and stored.keys() == given.keys():
+        for name in stored:
+            _check_same(what, stored[name], given[name])
+    elif given != stored and (given is not None or what == "moves"):
+        raise ValueError(
+            f"{what}= has {_shown(given)} where {_shown(stored)} was saved: pass the same, or "
+            "make a new Sampler of the loaded one's atoms"
+        )
+
+
+def _shown(description: Any) -> str:
+    if not isinstance(description, dict):
+        return repr(description)
+    if description == _USERS_FUNCTION:
+        return "a function"
+    return description["kind"] + (".paper()" if description.get("paper") else "(...)")

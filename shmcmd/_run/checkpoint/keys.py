@@ -1,0 +1,68 @@
+"""The keys of a checkpoint, apart from the names used inside, so that a rename changes no format.
+
+A table maps each internal name to its key, or to its key and the table of what it holds. A name
+that is missing here cannot be saved. What an older format lacks is left out, and whoever loads it
+then keeps its starting value.
+"""
+
+from typing import Any
+
+Table = dict[str, Any]
+
+
+def _same(names: str) -> Table:
+    return {name: name for name in names.split()}
+
+
+_TUNED = _same("step jump steps spacing near_radius attempts insertion_share common") | {
+    "short_merit": "leapfrog_merit",
+    "long_merit": "jump_merit",
+    "long_acceptance": "jump_acceptance",
+    "long_sweeps": "jump_sweeps",
+    "unevenness": "unevenness",
+}
+_TALLY = _same("attempted accepted work screened probed probed_error")
+_DRIVER = _same("iterations time by_group caged rejections") | {
+    "tuned": ("tuned", _TUNED),
+    "history": ("history", _TUNED),
+    "tallies": ("tallies", _TALLY),
+    "momenta": "headings",
+}
+_SYSTEM = _same("cell_width fitted_n sweeps travel") | {
+    "replaced_at": "edited_at",
+    "summed_radius": "known_radius",
+    "summed_energy": "known_u",
+    "summed_virial": "known_w",
+}
+_STATE = _same("kT pressure activity fugacity seed threads nsteps moves observables") | {
+    "atoms": ("atoms", _same("arrays info cell pbc fixed potential")),
+    "system": ("particles", _SYSTEM),
+    "chain": ("chain", _same("tuning tuning_sweeps") | {"drivers": ("drivers", _DRIVER)}),
+    "record": ("record", _same("columns counts sweeps samples seconds")),
+}
+# Pickles of released versions name these modules.
+FORMER_MODULES = {
+    "shmcmd._sampler": "shmcmd._run.sampler",
+    "shmcmd._result": "shmcmd._run.result",
+    "shmcmd._statistics": "shmcmd._common.statistics",
+}
+
+
+def stored(state: Any, table: Table = _STATE) -> Any:
+    """The state under the checkpoint's keys."""
+    if isinstance(state, list):
+        return [stored(item, table) for item in state]
+    entries = ((table[name], value) for name, value in state.items())
+    return dict((x, v) if isinstance(x, str) else (x[0], stored(v, x[1])) for x, v in entries)
+
+
+def internal(state: Any, table: Table = _STATE) -> Any:
+    """The reverse. It drops keys that are no longer in use, and the command line's own."""
+    if isinstance(state, list):
+        return [internal(item, table) for item in state]
+    found = {}
+    for name, entry in table.items():
+        key, inner = (entry, None) if isinstance(entry, str) else entry
+        if key in state:
+            found[name] = state[key] if inner is None else internal(state[key], inner)
+    return found

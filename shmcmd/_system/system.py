@@ -1,0 +1,235 @@
+"""A configuration, its model and its temperature: the state that a chain moves."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from ase import Atoms
+
+from .._common.checks import positive
+from .._core.neighbors.forces import PairForces
+from .._core.system import system as compiled
+from .._core.system.far import FarField
+from .._core.system.grid import LONGEST_SEARCH
+from .._core.terms.field import Field
+from .far_bounds import far_field, smooth_from
+from .geometry import check_cutoff, check_not_coincident, completed_cell, half_box, mobile_indices
+from .layout import BOUNDLESS, Layout, first_width, lay_out, narrower_width
+from .model import Model, ModelSource
+
+# Of σ, times the root of kT/ε if that is under 1: a third of the amplitude of vibration in a
+# Lennard-Jones crystal. A shorter move counts for less in a site's travel.
+_STRIDE = 0.02
+_SKIN = 0.4  # of σ, for the Verlet list of moves of all particles
+_COUNTERS = ("sweeps", "replaced_at", "summed_radius", "summed_energy", "summed_virial")
+
+
+class Snapshot(NamedTuple):
+    """All that `replace` changes."""
+
+    positions: np.ndarray
+    cell: np.ndarray
+    model: Model
+    layout: Layout
+    sums: tuple[float, float, float]
+
+
+class System(compiled.System):
+    """Works on its own copy of the configuration, so an error leaves the user's atoms alone.
+
+    Changes of a few sites are priced and made in _core/system/system.pxd, and whole states here.
+    """
+
+    def __init__(
+        self,
+        atoms: Atoms,
+        potential: ModelSource,
+        kT: float,
+        threads: int = 1,
+        more_species: Iterable[str] = (),
+    ) -> None:
+        """`more_species` may be inserted later. Fixed atoms must then come first."""
+        self.potential, self._more_species = potential, tuple(more_species)
+        self.model = model = potential._model(atoms, self._more_species)
+        check_cutoff(model.cutoff, atoms)
+        mobile = mobile_indices(atoms, may_be_none=bool(self._more_species))
+        check_not_coincident(atoms, model)
+        positions, axes = atoms.positions, model.dimensions
+        if axes < 3:
+            positions = positions * (np.arange(3) < axes)
+        types = model.types_of(atoms)
+        super().__init__(positions, types, len(model.species), mobile, axes, threads, kT)
+        self.box = Atoms(atoms.numbers, cell=atoms.cell, pbc=atoms.pbc)
+        """Holds the cell and its periodicity."""
+        self.box.arrays["positions"] = self.positions  # only to save their memory
+        self.periodic = tuple(bool(p) and a < axes for a, p in enumerate(atoms.pbc))
+        self._extra_reach = 0.0
+        self._set_model(model)
+        softness = np.minimum(1, np.sqrt(kT / model.epsilon.max(axis=1)))
+        self.set_lengths(
+            _STRIDE * softness * model.sigma.min(axis=1),
+            1e6 * model.sigma.min() + 1e3 * self.trap_width,
+        )
+        self.fit_cells()
+        self._check_allowed()
+
+    @property
+    def density(self) -> float:
+        return self.n / self.volume
+
+    @property
+    def packing(self) -> float:
+        """The reduced density ρσ³; zero without a volume."""
+        return float(self.counts @ self.model.sigma.diagonal() ** 3) / self.volume
+
+    @property
+    def mobile_counts(self) -> np.ndarray:
+        """By type."""
+        if self.n_mobile == self.n:
+            return self.counts
+        return np.bincount(self.types[self.mobile], minlength=self.n_types)
+
+    @property
+    def trap_width(self) -> float:
+        """How far from its centre a trap lets particles go; zero without one."""
+        stiffness = self.model.trap_stiffness
+        return stiffness and self.model.trap_radius + 3 * math.sqrt(self.kT / stiffness)
+
+    @property
+    def search_radius(self) -> float:
+        return self.cutoff if math.isfinite(self.cutoff) else self.short_range
+
+    @property
+    def short_range(self) -> float:
+        """No search but the one for a finite cutoff needs to go farther than this."""
+        scale = max(2.5 * self.model.sigma.max(), self.model.core_radius.max())
+        return min(scale, self.cutoff, half_box(self.box))
+
+    def energy(self) -> float:
+        """The whole potential energy."""
+        return self.totals(self.cutoff)[0]
+
+    def forces(self, positions: np.ndarray, forces: np.ndarray, new_path: bool = False) -> None:
+        """Sets the forces along a path of all sites, without changing the system."""
+        if self._pair_forces is None:
+            skin = _SKIN * self.model.sigma.min()
+            cell = completed_cell(self.box)
+            self._pair_forces = PairForces(self.model.pair, self.types, cell, self.box.pbc, skin)
+        if new_path:  # the order of its sums must not depend on earlier paths
+            self._pair_forces.reset()
+        self.find_forces(self._pair_forces, positions, forces)
+
+    def snapshot(self) -> Snapshot:
+        sums = self.summed_radius, self.summed_energy, self.summed_virial
+        cell = self.box.cell.array.copy()
+        return Snapshot(self.positions.copy(), cell, self.model, self.cells.layout, sums)
+
+    def replace(self, positions: np.ndarray, cell: np.ndarray | None = None) -> None:
+        """Moves all sites at once. After a new cell is kept, the chain must be refreshed."""
+        self.set_sites(positions)
+        if cell is not None:
+            self.box.cell.array[:] = cell
+            model = self.model
+            if self.potential._follows_box:
+                model = self.potential._model(self.box, self._more_species)
+            self._set_model(model)
+            self._set_cell_width(self.cell_width)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Undoes `replace`."""
+        self.set_sites(snapshot.positions)
+        if snapshot.layout is not self.cells.layout or snapshot.model is not self.model:
+            self.box.cell.array[:] = snapshot.cell
+            self._set_model(snapshot.model)
+            self.set_layout(snapshot.layout)
+        self.set_counters(self.sweeps, self.replaced_at, *snapshot.sums)
+
+    def start_from(
+        self, positions: np.ndarray, cell: np.ndarray | None = None, types: np.ndarray | None = None
+    ) -> None:
+        """Takes a configuration that did not come from this chain's own moves."""
+        before = self.snapshot()
+        if types is not None:
+            self.set_sites(positions, types)
+            self.rows(self.travel)[:] = np.inf
+        self.replace(positions, cell)
+        if types is None:
+            try:
+                self._check_allowed()
+            except BaseException:
+                self.restore(before)
+                raise
+        self.set_counters(self.sweeps, self.sweeps)
+
+    def _set_model(self, model: Model) -> None:
+        self.model = model
+        cell = completed_cell(self.box)
+        trap = {
+            "stiffness": model.trap_stiffness,
+            "radius": model.trap_radius,
+            "center": [x * (a < self.dimensions) for a, x in enumerate(model.trap_center)],
+        }
+        volume = abs(float(np.linalg.det(cell))) if all(self.periodic) else math.inf
+        field = None if model.field is None else Field(model.field)
+        self.set_terms(model.pair, trap, model.tail_energy, field, volume)
+        self._pair_forces: PairForces | None = None
+        self._far_fields: dict[float, FarField] = {}
+
+    def _check_allowed(self) -> None:
+        """A chain cannot leave a state of infinite energy."""
+        if self.model.field is not None and np.isinf(energies := self.field_energies()).any():
+            raise ValueError(
+                f"the external field is infinite at atom {int(np.argmax(np.isinf(energies)))}: "
+                "start with every atom outside its walls"
+            )
+        core = self.model.hard_core
+        if core is not None and self.pair_sums(float(core.max()))[0] > 1e50:
+            raise ValueError(
+                "hard cores overlap in the start: move the atoms apart, as on the lattice of "
+                "shmcmd.lj_fluid, or lower the density"
+            )
+
+    def widen_searches(self, reach: float) -> None:
+        """Prepares the grid for searches beyond the cutoff."""
+        self._extra_reach = max(self._extra_reach, reach)
+        self._set_cell_width(self.cell_width)
+
+    def _set_cell_width(self, width: float) -> None:
+        reach = max(LONGEST_SEARCH * self.search_radius, self._extra_reach)
+        self.cell_width = width
+        cell = completed_cell(self.box)
+        self.set_layout(lay_out(cell, self.periodic, self.dimensions, self.fitted_n, width, reach))
+        self._far_fields = {}
+
+    def fit_cells(self, at_least: int = 1) -> None:
+        """Fits the cells to the density that the particles see, which a cluster's box may hide."""
+        self.fitted_n = max(self.n, at_least)
+        """The number of sites that the grid, and all that is tuned with it, was made for."""
+        sigma, cell = float(self.model.sigma.min()), completed_cell(self.box)
+        periodic = self.periodic[: self.dimensions]
+        width: float | None = first_width(self.positions, self.fitted_n, cell, periodic, sigma)
+        for _ in range(60):
+            if width is not None:
+                self._set_cell_width(min(width, BOUNDLESS))
+                width = narrower_width(width, self.crowding(), self.n, self.dimensions, sigma)
+
+    def far_field(self, near_radius: float) -> FarField | None:
+        """None where the near radius takes in the whole cutoff."""
+        near_radius = max(near_radius, smooth_from(self.model))
+        if not near_radius < self.cutoff < math.inf:
+            return None
+        if near_radius not in self._far_fields:
+            self._far_fields[near_radius] = far_field(self, self.model, near_radius)
+        return self._far_fields[near_radius]
+
+    def state(self) -> dict[str, Any]:
+        """What the atoms do not tell."""
+        state = {name: getattr(self, name) for name in ("cell_width", "fitted_n", *_COUNTERS)}
+        return state | {"travel": self.rows(self.travel).copy()}
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        self.fitted_n = max(int(state.get("fitted_n", self.n)), 1)
+        self._set_cell_width(positive("cell_width", state["cell_width"]))
+        self.set_counters(*(state[name] for name in _COUNTERS))
+        self.rows(self.travel)[:] = state.get("travel", np.inf)

@@ -1,0 +1,123 @@
+"""The insertions and deletions that Sampler(activity=) adds."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.moves import sweep
+from .._core.moves.exchange import ExchangeMove
+from .._system.ensemble import Ensemble
+from .._system.far_bounds import choose_near_radius
+from .._system.system import System
+from ._base import MOVES_PER_ROUND, Driver, take_tally
+
+# Attempts that reach the sum over pairs, for each atom and sweep. They then take about as long as
+# the displacements, and in a Lennard-Jones liquid N decorrelates fastest.
+_PRICED_PER_ATOM = 3.0
+_FEWEST_ATOMS = 8  # that the attempts are counted for
+# An insertion that overlaps costs a small part of a deletion, so more of them are tried.
+_MOST_INSERTIONS_PER_DELETION = 12.0
+# Two atoms overlap where their energy is so many kT above what the reservoir can pay for.
+_OVERLAP_HEIGHT = 8.0
+# Beyond these N has run away. docs/limits.md states them.
+MOST_ATOMS, _MOST_NEIGHBOURS, _DEEPEST_INSERTION = 10_000_000, 3000, 1000.0
+
+
+class ExchangeDriver(Driver):
+    """`refit` is called when N has outgrown the grid."""
+
+    def __init__(
+        self, system: System, ensemble: Ensemble, stream: int, refit: Callable[[], None]
+    ) -> None:
+        if math.isinf(system.volume):
+            raise ValueError(
+                "activity and fugacity need a periodic volume: give a cell that is periodic along "
+                "all three axes, and make any walls with an ExternalField"
+            )
+        activities, model = ensemble.activities, system.model
+        self.kernel = ExchangeMove(system, stream)
+        self.kernel.exchanged = np.array(list(map(model.species.index, activities)), np.int32)
+        self.kernel.ln_activity = np.log([[z] for z in activities.values()])
+        self.kernel.set_overlap(overlap_radii(system, max(activities.values())))
+        # An ideal gas, unless that would be denser than a liquid.
+        liquid = 0.8 / model.sigma.diagonal()[self.kernel.exchanged].min() ** 3
+        expected = system.volume * min(sum(activities.values()), liquid)
+        _check_population(system, expected, "would be about")
+        system.fit_cells(at_least=math.ceil(expected))
+        super().__init__(
+            system,
+            [self.kernel, _PopulationCheck(system, self, refit)],
+            attempts=_PRICED_PER_ATOM * max(system.n_mobile, expected, _FEWEST_ATOMS),
+            insertion_share=0.5,
+        )
+        self.refit()
+
+    def refit(self) -> None:
+        self.tuned["near_radius"] = choose_near_radius(self.system, self.system.model)
+
+    def follow_geometry(self) -> None:
+        self.near_radius = self.tuned["near_radius"]
+        self.kernel.far = self.system.far_field(self.near_radius)
+
+    def configure(self) -> None:
+        self.kernel.attempts = round(min(self.tuned["attempts"], 2**30))
+        self.kernel.insertion_share = self.tuned["insertion_share"]
+
+    def tune(self) -> None:
+        """Aims at as many insertions that are priced as deletions."""
+        if tally := take_tally(self.kernel, MOVES_PER_ROUND):
+            tuned, share = self.tuned, self.tuned["insertion_share"]
+            clear = 1 - tally["screened"] / (share * tally["attempted"])
+            ratio = 1 / min(max(clear, 1 / _MOST_INSERTIONS_PER_DELETION), 1)
+            attempts = _PRICED_PER_ATOM * max(self.system.n_mobile, _FEWEST_ATOMS) * (1 + ratio) / 2
+            tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
+            tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
+
+
+class _PopulationCheck(sweep.Move):
+    """Follows each sweep of exchanges. In production the grid is only ever refitted to a fourfold
+    N, which happens too few times to bias the chain.
+    """
+
+    def __init__(self, system: System, driver: ExchangeDriver, refit: Callable[[], None]) -> None:
+        super().__init__(system, 0)
+        self.checked, self.driver, self.refit = system, driver, refit
+
+    def sweep(self) -> None:
+        system = self.checked
+        if self.driver.kernel.lowest_insertion < -_DEEPEST_INSERTION * system.kT:
+            raise ValueError(
+                f"N runs away: an insertion gained over {_DEEPEST_INSERTION:g} kT. A potential "
+                "that attracts needs a core that keeps atoms apart; check that, and the units"
+            )
+        if system.n > system.fitted_n:
+            _check_population(system, system.n, "has reached")
+        n, fitted = max(system.n, _FEWEST_ATOMS), max(system.fitted_n, _FEWEST_ATOMS)
+        if n > 4 * fitted or (self.driver.tuning and not fitted / 2 < n < 1.5 * fitted):
+            self.refit()
+
+
+def _check_population(system: System, n: float, verb: str) -> None:
+    reach = min(system.cutoff, 3 * system.model.sigma.max())
+    limit = min(MOST_ATOMS, _MOST_NEIGHBOURS * system.volume / (4 / 3 * math.pi * reach**3))
+    if n > limit:
+        raise ValueError(
+            f"N runs away: it {verb} {n:,.0f}, and the limit for this box and potential is "
+            f"{limit:,.0f}. Lower the activity or check its units, or give the potential a core"
+        )
+
+
+def overlap_radii(system: System, activity: float) -> np.ndarray:
+    """For each pair of types, how close a neighbour must be to make an insertion hopeless."""
+    model = system.model
+    radii = np.zeros_like(model.sigma)
+    for a, b in np.ndindex(*radii.shape):
+        sigma = model.sigma[a, b]
+        r = min(1.2 * sigma, model.pair.cutoffs[a, b]) * np.linspace(0.005, 1 - 1e-9, 200)
+        u = model.pair(r, a, b)[0]
+        paid = max(math.log(activity * sigma**3), 0)
+        # The other neighbours of a hole can make up for some of it.
+        high = u > (_OVERLAP_HEIGHT + paid) * system.kT - 4 * min(u.min(), 0)
+        radii[a, b] = r[np.logical_and.accumulate(high)].max(initial=0)
+    return np.minimum(radii, radii.T)
