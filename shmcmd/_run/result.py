@@ -200,7 +200,7 @@ class Result(Mapping[str, Estimate]):
             doubts.append(
                 ShortRunWarning(
                     f"the run is too short to trust the error of {', '.join(short)}: "
-                    "run more sweeps"
+                    "run more sweeps. Until then, doubt the other errors too"
                 )
             )
         if drifting := [name for name, x in self.items() if is_drifting(x.series)]:

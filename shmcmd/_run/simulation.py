@@ -238,7 +238,7 @@ class Simulation:
             observables=checkpoint.restore_settings("observables", state["observables"], given),
             seed=state["seed"],
             threads=state["threads"] if threads is None else threads,
-            **{field.name: state.get(field.name) for field in dataclasses.fields(Ensemble)},
+            **{field.name: state[field.name] for field in dataclasses.fields(Ensemble)},
         )
         simulation.nsteps = count("nsteps", state["nsteps"], minimum=0)
         simulation.system.load_state(state["system"])

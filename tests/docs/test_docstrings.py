@@ -10,48 +10,6 @@ import pytest
 
 import shmcmd
 
-# A name must leave this list as soon as its docstring is complete.
-NOT_YET_DONE = {
-    "Result",
-    "Result.to_csv",
-    "Result.to_dict",
-    "Result.to_json",
-    "Sampler",
-    "Sampler.atoms",
-    "Sampler.attach",
-    "Sampler.equilibrate",
-    "Sampler.irun",
-    "Sampler.load",
-    "Sampler.run",
-    "Sampler.save",
-    "cli.main",
-    "moves.ExactRBSHMC",
-    "moves.HMC",
-    "moves.Metropolis",
-    "moves.Piecewise",
-    "moves.RBMC",
-    "moves.RBSHMC",
-    "moves.SHMC",
-    "moves.Swap",
-    "observables.ChemicalPotential",
-    "observables.ConfigurationalTemperature",
-    "observables.Function",
-    "observables.Observable",
-    "observables.RDF",
-    "observables.RadialDistribution",
-    "replicas.Point",
-    "replicas.Scan",
-    "replicas.Scan.curve",
-    "replicas.Scan.to_csv",
-    "replicas.Scan.to_dict",
-    "replicas.Scan.to_json",
-    "replicas.Tempering",
-    "replicas.Tempering.to_dict",
-    "replicas.chains",
-    "replicas.scan",
-    "replicas.tempering",
-}
-
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 ENTRY = re.compile(r"^([\w*\\][\w*\\, ]*?)(?: ?:.*)?\n +\S", re.MULTILINE)
 
@@ -124,8 +82,7 @@ def public():
 
 def test_public_names_explain_their_arguments():
     faults = {name: fault(value) for name, value in public().items() if fault(value)}
-    assert {name: text for name, text in faults.items() if name not in NOT_YET_DONE} == {}
-    assert sorted(NOT_YET_DONE - faults.keys()) == [], "done: take these off the list"
+    assert faults == {}
 
 
 def test_every_kind_of_name_is_looked_at():

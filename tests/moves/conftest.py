@@ -1,7 +1,7 @@
 import pytest
 
-from shmcmd._system import far_bounds as _far_field
-from shmcmd.moves import _base
+from shmcmd._system import far_bounds
+from shmcmd._run import chain
 
 
 @pytest.fixture
@@ -9,7 +9,7 @@ def weaken_far_test(monkeypatch):
     """Scales the far test's bounds, and silences the check that would report it."""
 
     def weaken(factor):
-        monkeypatch.setattr(_far_field, "_MARGIN", factor)
-        monkeypatch.setattr(_base, "_check_bounds", lambda kernel: None)
+        monkeypatch.setattr(far_bounds, "_MARGIN", factor)
+        monkeypatch.setattr(chain, "check_far_bounds", lambda system: None)
 
     return weaken

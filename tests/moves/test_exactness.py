@@ -13,7 +13,7 @@ from helpers.systems import TRUNCATIONS, fluid, lj_dimer
 
 import shmcmd
 from shmcmd._core.moves import exact
-from shmcmd._system import far_bounds as _far_field
+from shmcmd._system import far_bounds
 from shmcmd._system import layout
 from shmcmd.moves import HMC, RBMC, RBSHMC, SHMC, ExactRBSHMC, Metropolis
 
@@ -82,7 +82,7 @@ def test_quadrature_catches_a_weak_far_test(weaken_far_test, factor):
 
 
 def test_a_broken_bound_is_an_error(monkeypatch):
-    monkeypatch.setattr(_far_field, "_MARGIN", 0.5)
+    monkeypatch.setattr(far_bounds, "_MARGIN", 0.5)
     with pytest.raises(RuntimeError, match="bounds"):
         dimer_deviations(WITH_FAR_TEST[0])
 
@@ -162,7 +162,7 @@ def test_domains_keep_the_law(monkeypatch):
 
     whole = sample(rod(), 3000, kT=1.5)
     monkeypatch.setattr(layout, "_PARTICLES_IN_DOMAIN", 40)
-    assert shmcmd.Sampler(rod(), kT=1.5)._particles.system.cells.layout.domains[0] >= 4
+    assert shmcmd.Sampler(rod(), kT=1.5)._simulation.system.cells.layout.domains[0] >= 4
     divided = sample(rod(), 3000, kT=1.5, seed=2)
     assert max(deviation(divided[name], whole[name]) for name in ("energy", "pressure")) < 4
 
@@ -172,14 +172,17 @@ def test_leapfrog_is_reversible(system):
     atoms = system()
     sampler = shmcmd.Sampler(atoms, kT=1.5, seed=3)
     sampler.equilibrate(100)
-    kernel = sampler._chain.kernels[0]
+    kernel = sampler._simulation.chain.kernels[0]
     assert isinstance(kernel, exact.ExactMove)
-    positions, turned = sampler._particles.positions, []
+    system, turned = sampler._simulation.system, []
+    positions = system.positions.copy()
     for i, momentum in enumerate(np.random.default_rng(0).normal(0, 2, size=(len(atoms), 3))):
         there, arrival = kernel.trajectory(i, momentum)
         positions[i] += there
+        system.replace(positions)
         back, departure = kernel.trajectory(i, -arrival)
         positions[i] -= there
+        system.replace(positions)
         np.testing.assert_allclose(back, -there, atol=2e-5)
         np.testing.assert_allclose(departure, -momentum, atol=1e-3)
         turned.append(np.linalg.norm(arrival - momentum))

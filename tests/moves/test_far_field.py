@@ -8,7 +8,7 @@ from helpers.sampling import deviation, sample
 from helpers.systems import fluid
 
 import shmcmd
-from shmcmd._system.particles import Particles
+from shmcmd._system.system import System
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::shmcmd.ShortRunWarning", "ignore::shmcmd.DriftWarning"
@@ -38,9 +38,9 @@ SYSTEMS = {
 
 
 def z_scores(atoms):
-    particles = Particles(atoms, KT)
-    far, rc = particles.far_field(NEAR), particles.model.cutoff
-    rng, scores, broken = np.random.default_rng(0), [], 0
+    system = System(atoms, atoms.calc, KT)
+    far, rc = system.far_field(NEAR), system.model.cutoff
+    rng, scores = np.random.default_rng(0), []
     for i, length in enumerate(np.geomspace(0.03, 6, 40)):
         i %= len(atoms)
         d = rng.normal(size=3)
@@ -50,11 +50,9 @@ def z_scores(atoms):
             for x in (atoms.positions[i], atoms.positions[i] + d)
         )
         chance = np.exp(-np.maximum(after - before, 0).sum() / KT)
-        particles.system.key += 1
-        passed, violations = far.survival(i, d, TRIALS)
+        passed = far.survival(i, d, TRIALS, key=len(scores) + 1)
         scores.append((passed - TRIALS * chance) / np.sqrt(TRIALS * chance * (1 - chance) + 1))
-        broken += violations
-    return np.array(scores), broken
+    return np.array(scores), system.bounds_broken
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
@@ -75,10 +73,10 @@ def test_a_halved_bound_shows(weaken_far_test):
 @pytest.mark.parametrize("name", ["many cells", "triclinic", "huge box"])
 def test_far_sums_are_unbiased(name):
     atoms = SYSTEMS[name]()
-    particles = Particles(atoms, KT)
-    far, rc = particles.far_field(NEAR), particles.model.cutoff
+    system = System(atoms, atoms.calc, KT)
+    far, rc = system.far_field(NEAR), system.model.cutoff
     r = shmcmd.neighbor_list("d", atoms, rc)
-    estimates = np.concatenate([far.estimate(4, stream) for stream in range(150)])
+    estimates = np.concatenate([far.estimate(4, 0, 0, stream) for stream in range(150)])
     for found, terms in zip(estimates.T, truncated_lj(r[r >= NEAR], rc), strict=True):
         assert deviation(shmcmd.estimate(found), terms.sum() / 2) < 4
 

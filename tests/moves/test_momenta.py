@@ -17,7 +17,8 @@ def watched(atoms, kT, sweeps, heating=1.0):
     """The result, and the total kinetic energy after each sweep."""
     sampler = shmcmd.Sampler(atoms, kT=kT, moves=ExactRBSHMC(steps=6), seed=1)
     sampler.equilibrate(4000)
-    momenta, totals = np.asarray(sampler._chain.kernels[0].momenta), []
+    kernel = sampler._simulation.chain.kernels[0]
+    momenta, totals = kernel.system.rows(kernel.momenta), []
 
     def watch():
         totals.append(np.linalg.norm(momenta, axis=1).sum())

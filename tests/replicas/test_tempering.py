@@ -94,7 +94,7 @@ def test_errors_of_coupled_temperatures_match_the_scatter_of_independent_runs():
 @pytest.mark.parametrize("planted", [False, True])
 def test_tempering_at_constant_pressure_matches_quadrature(planted, monkeypatch):
     def without_work(a, b):
-        return (1 / a.sampler.kT - 1 / b.sampler.kT) * (b.sampler._energy() - a.sampler._energy())
+        return (1 / a.simulation.kT - 1 / b.simulation.kT) * (b.extensive[0] - a.extensive[0])
 
     if planted:
         monkeypatch.setattr(_tempering, "_swap_cost", without_work)

@@ -189,7 +189,7 @@ def test_domains_and_the_sampled_far_energy(check):
 
 def test_domains_on_another_number_of_threads(check):
     sampler = Sampler(small(n=16000), kT=2)
-    assert np.prod(sampler._particles.system.cells.layout.domains) > 1
+    assert np.prod(sampler._simulation.system.cells.layout.domains) > 1
     check(lambda: small(n=16000), tuning=2, sweeps=3, again={"threads": 2})
 
 
@@ -325,7 +325,7 @@ def test_another_kind_of_file_is_not_replaced(path):
         assert archive.namelist() == ["results.npy"]
 
 
-@pytest.mark.parametrize("version", range(1, _file.VERSION + 1))
+@pytest.mark.parametrize("version", [1])
 def test_the_stored_sample_of_each_version(version, path, capsys):
     shutil.copyfile(SAMPLES / f"version{version}.npz", path)
     stored = json.loads((SAMPLES / f"version{version}.json").read_text())
@@ -340,3 +340,48 @@ def test_the_stored_sample_of_each_version(version, path, capsys):
     series = np.append(stored["energy"], sampler.run(10)["energy"].series)
     assert json.loads(capsys.readouterr().out)["energy"]["mean"] == pytest.approx(series.mean())
     assert sampler.atoms.get_potential_energy() == pytest.approx(series[-1], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["pressure", "mixture", "job"])
+def test_more_stored_samples_of_format_1(name):
+    stored = json.loads((SAMPLES / f"version1-{name}.json").read_text())
+    sampler = Sampler.load(SAMPLES / f"version1-{name}.npz")
+    assert sampler.result["energy"].series.tolist() == stored["energy"]
+    assert sampler.result.acceptance == stored["acceptance"]
+    result = sampler.run(60)
+    assert result["energy"].series[-1] == pytest.approx(sampler.atoms.get_potential_energy())
+    assert (result["density"].error > 0) == (name == "pressure")
+    assert not any("hardly" in note for note in sampler.result.notes)
+    sampler.equilibrate(20)
+
+
+def test_a_stored_job_of_format_1_extends_its_trajectory(tmp_path):
+    for stored in SAMPLES.glob("version1-job.*"):
+        shutil.copy(stored, tmp_path)
+    assert main(["resume", str(tmp_path / "version1-job.npz"), "--sweeps", "40", "--quiet"]) == 0
+    frames = shmcmd.read(tmp_path / "version1-job.xyz", ":")
+    assert len(frames) == 5 and frames[:3] == shmcmd.read(SAMPLES / "version1-job.xyz", ":")
+
+
+def test_pickles_of_the_first_release():
+    sampler, result = pickle.loads((SAMPLES / "version1.pickle").read_bytes())
+    assert sampler.result["energy"].mean == result["energy"].mean
+    assert result.to_dict()["sweeps"] == 20 and "48 atoms" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("saved", "given"),
+    [
+        (RBSHMC(steps=Piecewise([2, 3], until=[50])), RBSHMC(steps=Piecewise([2, 4], until=[50]))),
+        (RBSHMC(steps=Piecewise([2, 3], until=[50])), RBSHMC(steps=lambda n: 2)),
+        (RBSHMC(steps=Piecewise([2, 3], until=[50])), RBSHMC(steps=2)),
+        (RBSHMC.paper(), RBSHMC(steps=2)),
+        (RBSHMC(), RBSHMC.paper()),
+        (RBSHMC(dt=0.01), RBSHMC()),
+    ],
+)
+def test_other_settings_than_those_saved_are_refused(path, saved, given):
+    Sampler(small(), kT=2, moves=saved).save(path)
+    assert Sampler.load(path, moves=saved).run(1).sweeps == 1
+    with pytest.raises(ValueError, match="was saved: pass the same"):
+        Sampler.load(path, moves=given)

@@ -126,10 +126,10 @@ def test_units_do_not_matter(epsilon, sigma, density):
 def test_tuning_decorrelates_from_gas_to_liquid_and_then_stops(density, kT):
     sampler = shmcmd.Sampler(fluid(200, density), kT=kT, seed=1)
     sampler.equilibrate(800)
-    driver = sampler._chain.drivers["ExactRBSHMC"]
-    tuned = dict(driver.tuned)
+    driver = sampler._simulation.chain.drivers["ExactRBSHMC"]
+    tuned = driver.tuned.state()
     assert sampler.run(2000)["energy"].ess > 2000 / 30
-    assert driver.tuned == tuned
+    assert driver.tuned.state() == tuned
 
 
 @pytest.mark.parametrize(
@@ -267,5 +267,5 @@ def test_a_signal_stops_an_endless_run(system, move):
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
-    assert np.array_equal(atoms.positions, sampler._particles.positions)
+    assert np.array_equal(atoms.positions, sampler._simulation.system.positions)
     assert np.isfinite(atoms.positions).all()

@@ -96,14 +96,14 @@ def test_no_pair_just_inside_the_cutoff_is_screened_out(length):
         second = first + (3 - 1e-5) * direction / np.linalg.norm(direction)
         atoms = Atoms("Ar2", [first, second], cell=[length] * 3, pbc=True)
         atoms.calc = shmcmd.LennardJones(rc=3.0, truncation="cut")
-        energy = shmcmd.Sampler(atoms, kT=1.0)._particles.energy()
+        energy = shmcmd.Sampler(atoms, kT=1.0)._simulation.system.energy()
         assert energy == pytest.approx(4 * (3.0**-12 - 3.0**-6), rel=1e-4)
 
 
 def test_a_cluster_in_a_huge_box_gets_small_cells():
     atoms = fluid(4000, 0.8)
     atoms.set_cell([1e6] * 3)
-    system = shmcmd.Sampler(atoms, kT=0.7)._particles.system
+    system = shmcmd.Sampler(atoms, kT=0.7)._simulation.system
     assert system.crowding() < 20
     assert np.prod(system.cells.layout.stored) <= len(atoms)
 
@@ -115,7 +115,7 @@ def test_threads_give_the_same_chain(move):
         atoms = fluid(13_000, 0.8, rc=2.2)
         result = sample(atoms, 3, 3, kT=2.0, moves=move, threads=threads)
         runs.append((atoms.positions, result["energy"].series))
-    assert np.prod(shmcmd.Sampler(atoms, kT=2)._particles.system.cells.layout.domains) > 1
+    assert np.prod(shmcmd.Sampler(atoms, kT=2)._simulation.system.cells.layout.domains) > 1
     assert runs[0][1][-1] == pytest.approx(atoms.get_potential_energy(), rel=1e-11)
     for positions, series in runs[1:]:
         assert np.array_equal(positions, runs[0][0])

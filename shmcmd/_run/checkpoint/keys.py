@@ -56,13 +56,22 @@ def stored(state: Any, table: Table = _STATE) -> Any:
     return dict((x, v) if isinstance(x, str) else (x[0], stored(v, x[1])) for x, v in entries)
 
 
-def internal(state: Any, table: Table = _STATE) -> Any:
+def internal(state: dict[str, Any]) -> dict[str, Any]:
     """The reverse. It drops keys that are no longer in use, and the command line's own."""
+    if not {"activity", "fugacity"} & state.keys():  # format 1, which had no open systems
+        state = state | {"activity": None, "fugacity": None}
+    for entry in _STATE.values():
+        if (key := entry if isinstance(entry, str) else entry[0]) not in state:
+            raise KeyError(key)
+    return _renamed_back(state, _STATE)
+
+
+def _renamed_back(state: Any, table: Table) -> Any:
     if isinstance(state, list):
-        return [internal(item, table) for item in state]
+        return [_renamed_back(item, table) for item in state]
     found = {}
     for name, entry in table.items():
         key, inner = (entry, None) if isinstance(entry, str) else entry
         if key in state:
-            found[name] = state[key] if inner is None else internal(state[key], inner)
+            found[name] = state[key] if inner is None else _renamed_back(state[key], inner)
     return found

@@ -31,7 +31,7 @@ def both_ends(system, move, sweeps):
         atoms = system()
         atoms.positions = start.positions
         sampler = shmcmd.Sampler(atoms, kT=2.0, moves=move, seed=2)
-        for kernel in sampler._chain.kernels:
+        for kernel in sampler._simulation.chain.kernels:
             kernel.one_at_a_time = one_at_a_time
         sampler.run(sweeps, None)
         assert np.mean(atoms.positions[:, 0] != start.positions[:, 0]) > 0.5
