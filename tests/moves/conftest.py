@@ -1,7 +1,7 @@
 import pytest
 
-from shmcmd._system import far_bounds
 from shmcmd._run import chain
+from shmcmd._system import far_bounds
 
 
 @pytest.fixture

@@ -13,8 +13,7 @@ from helpers.systems import TRUNCATIONS, fluid, lj_dimer
 
 import shmcmd
 from shmcmd._core.moves import exact
-from shmcmd._system import far_bounds
-from shmcmd._system import layout
+from shmcmd._system import far_bounds, layout
 from shmcmd.moves import HMC, RBMC, RBSHMC, SHMC, ExactRBSHMC, Metropolis
 
 pytestmark = pytest.mark.filterwarnings(

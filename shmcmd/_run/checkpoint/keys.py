@@ -35,7 +35,7 @@ _SYSTEM = _same("cell_width fitted_n sweeps travel") | {
     "summed_virial": "known_w",
 }
 _STATE = _same("kT pressure activity fugacity seed threads nsteps moves observables") | {
-    "atoms": ("atoms", _same("arrays info cell pbc fixed potential")),
+    "atoms": ("atoms", _same("arrays info cell pbc fixed potential field_energy")),
     "system": ("particles", _SYSTEM),
     "chain": ("chain", _same("tuning tuning_sweeps") | {"drivers": ("drivers", _DRIVER)}),
     "record": ("record", _same("columns counts sweeps samples seconds")),
