@@ -7,6 +7,7 @@ if find_spec(f"{__name__}.rng") is None:
     import sys
     from pathlib import Path
 
-    __path__ += [str(Path(entry, "shmcmd", "_core")) for entry in sys.path]
+    folders = (Path(entry, "shmcmd", "_core") for entry in sys.path)
+    __path__[:0] = [str(folder) for folder in folders if any(folder.glob("rng.*.so"))]
     if find_spec(f"{__name__}.rng") is None:
         raise ImportError("shmcmd's kernels are not built: run `pip install .` in the checkout")

@@ -15,7 +15,8 @@ _MOST_NAMED = 8  # ranges of indices
 
 def mobility_doubts(context: Context, estimates: dict[str, Estimate], sweeps: int) -> list[str]:
     """`sweeps` is the number that the system's travel was summed over."""
-    system, doubts = context.system, []
+    system = context.system
+    doubts: list[str] = []
     if sweeps < _FEWEST_SWEEPS:
         return doubts
     mobile, enough = system.mobile, min(_ENOUGH_MOVES, _ENOUGH_PER_SWEEP * sweeps)
@@ -47,8 +48,8 @@ def _energy_varies(system: System) -> bool:
     model, counts = system.model, system.counts
     if model.trap_stiffness and not model.trap_radius:
         return True
-    for a in np.flatnonzero(system.mobile_counts):
-        for b in np.flatnonzero(counts > (np.arange(len(counts)) == a)):
+    for a in np.flatnonzero(system.mobile_counts).tolist():
+        for b in np.flatnonzero(counts > (np.arange(len(counts)) == a)).tolist():
             core = 0.0 if model.hard_core is None else model.hard_core[a, b]
             end = min(model.pair.cutoffs[a, b], 3 * model.sigma[a, b])
             if core < end and model.pair(np.linspace(core, end, 30)[1:-1], a, b)[0].any():

@@ -206,7 +206,8 @@ class Simulation:
         self.pick_up_edits()
         return checkpoint.stored(
             {
-                "atoms": checkpoint.describe_atoms(self.atoms, self.system.potential) | {"field_energy": self._field_energy()},
+                "atoms": checkpoint.describe_atoms(self.atoms, self.system.potential)
+                | {"field_energy": self._field_energy()},
                 **dataclasses.asdict(self.ensemble),
                 "seed": self.seed,
                 "threads": self.threads,
@@ -248,12 +249,16 @@ class Simulation:
         return simulation
 
     def _field_energy(self) -> float | None:
-        return None if self.system.model.field is None else float(self.system.field_energies().sum())
+        return (
+            None if self.system.model.field is None else float(self.system.field_energies().sum())
+        )
 
     def _check_same_energy(self, saved: float | None) -> None:
         """A function of the user's can be told from another only by what it gives."""
         found = self._field_energy()
-        if saved is not None and not np.isclose(found or 0.0, saved, rtol=1e-9, atol=1e-9 * self.kT):
+        if saved is not None and not np.isclose(
+            found or 0.0, saved, rtol=1e-9, atol=1e-9 * self.kT
+        ):
             raise ValueError(
                 f"the ExternalField gives an energy of {found:.10g} where {saved:.10g} was saved: "
                 "pass the same one as calculator="

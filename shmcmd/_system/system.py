@@ -65,6 +65,7 @@ class System(compiled.System):
         self.box.arrays["positions"] = self.positions  # only to save their memory
         self.periodic = tuple(bool(p) and a < axes for a, p in enumerate(atoms.pbc))
         self._extra_reach = 0.0
+        self._pair_forces: PairForces | None = None
         self._set_model(model)
         softness = np.minimum(1, np.sqrt(kT / model.epsilon.max(axis=1)))
         self.set_lengths(
@@ -173,7 +174,7 @@ class System(compiled.System):
         volume = abs(float(np.linalg.det(cell))) if all(self.periodic) else math.inf
         field = None if model.field is None else Field(model.field)
         self.set_terms(model.pair, trap, model.tail_energy, field, volume)
-        self._pair_forces: PairForces | None = None
+        self._pair_forces = None
         self._far_fields: dict[float, FarField] = {}
 
     def _check_allowed(self) -> None:

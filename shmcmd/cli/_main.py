@@ -44,7 +44,18 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Runs a command line, by default the process's own, and returns the exit status."""
+    """Runs the ``shmcmd`` command.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        Its arguments. By default, those of this process.
+
+    Returns
+    -------
+    int
+        The exit status.
+    """
     signals = Signals()
     with _console.attached():
         try:

@@ -30,8 +30,7 @@ def find_caged(histories: np.ndarray, jumps: int) -> tuple[np.ndarray, bool]:
     )
 
 
-def _is_excess(found: float, expected: float) -> bool:
+def _is_excess(found: float | np.integer, expected: float) -> bool:
     """Of a count that would have Poisson's law."""
-    return found > _EXCESS * expected > 0 and (
-        found * math.log(found / expected) - (found - expected) > _EVIDENCE
-    )
+    ratio = float(found) / expected if expected else 0.0
+    return ratio > _EXCESS and expected * (ratio * math.log(ratio) - ratio + 1) > _EVIDENCE

@@ -149,7 +149,7 @@ class ScalesDriver(Driver):
         before = tuned["long_sweeps"].copy()
         tuned["long_sweeps"] += fresh * counts[:, 0] / np.maximum(populations, 1)
         # At every second jump, since a look costs a good part of a small sweep.
-        for type in np.flatnonzero(tuned["long_sweeps"] // 2 > before // 2):
+        for type in np.flatnonzero(tuned["long_sweeps"] // 2 > before // 2).tolist():
             if (jumps := min(int(tuned["long_sweeps"][type]), REMEMBERED)) >= FEWEST_REMEMBERED:
                 self._find_cages(type, jumps)
 
@@ -175,7 +175,7 @@ class ScalesDriver(Driver):
         super().load_state(state)
         arrays = {name: self.system.rows(x) for name, x in self._site_arrays().items()}
         for name, array in (arrays | {"by_group": self.by_group}).items():
-            if np.shape(state.get(name)) == array.shape:  # an edit may have changed N
+            if np.shape(state.get(name, 0)) == array.shape:  # an edit may have changed N
                 array[:] = state[name]
 
 

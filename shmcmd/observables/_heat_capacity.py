@@ -15,6 +15,8 @@ class HeatCapacity(Observable):
     The result gains ``result["heat_capacity"]``, an `Estimate` in units of k_B. It is
     Var(U) / (kT)² at constant volume, and Var(U + PV) / (kT)² at constant pressure. U is the
     potential energy, so add 3N/2 for the kinetic part. Its `ess` is at most that of U, or U + PV.
+    In an open system it is that at constant N: the part of U that follows the numbers of atoms is
+    left out of its variance.
 
     Parameters
     ----------
@@ -29,6 +31,10 @@ class HeatCapacity(Observable):
         heat = columns["energy"]
         if context.ensemble.pressure is not None:
             heat = heat + context.ensemble.pressure * context.system.n / columns["density"]
+        if exchanged := context.ensemble.activities:
+            numbers = np.transpose([columns[f"n_{name}"] for name in exchanged])
+            numbers -= numbers.mean(axis=0)
+            heat = heat - numbers @ np.linalg.lstsq(numbers, heat - heat.mean(), rcond=None)[0]
         heat, noise = heat[:: self.every] / kT, columns["energy_noise"][:: self.every] / kT
         source = estimate(heat)
         # Deviations from the sample's own mean fall short by the variance of that mean.

@@ -58,7 +58,8 @@ class Plan:
             atoms,
             kT=state["kT"] if "kT" in state else units.kB * state["temperature_K"],
             pressure=state.get("pressure"),
-            **{name: _of_reservoir(name, state) for name in _RESERVOIRS},
+            activity=_of_reservoir("activity", state),
+            fugacity=_of_reservoir("fugacity", state),
             moves=self.moves,
             observables=self.observables,
             seed=seed,
@@ -79,7 +80,7 @@ def state_points(**given: Any) -> list[State]:
     """
     if (given["kT"] is None) == (given["temperature_K"] is None):
         raise TypeError("give exactly one of kT and temperature_K")
-    axes = {}
+    axes: dict[str, list[float]] = {}
     for name, values in given.items():
         if name in _RESERVOIRS and isinstance(values, Mapping):
             if not values:

@@ -16,10 +16,11 @@ QUICK_TESTS = [
     "moves/test_exactness.py::test_leapfrog_is_reversible",
 ]
 LONG_TESTS = [
+    "potentials/test_hard_cores.py",
     "potentials/test_calculator.py",
     "system/test_neighbor_list.py",
     "run/test_sampler_geometry.py",
-    "moves/test_flights.py",
+    "moves/test_batched_moves.py",
     "moves/test_exactness.py::test_two_particles_match_quadrature[leapfrog-cut]",
     "moves/test_exactness.py::test_other_systems_match_metropolis[mixture]",
     "moves/test_published_moves.py::test_approximate_moves_become_exact_as_the_step_shrinks",

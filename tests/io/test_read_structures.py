@@ -230,7 +230,7 @@ def test_other_formats_go_to_ase(tmp_path, file, name):
 def test_extxyz_keeps_constraints(tmp_path):
     atoms = mixture()
     atoms.set_constraint(FixAtoms([1, 5]))
-    ase.io.write(tmp_path / "a.xyz", atoms)
+    ase.io.write(tmp_path / "a.xyz", atoms, columns=["symbols", "positions", "move_mask"])
     assert list(read(tmp_path / "a.xyz").constraints[0].index) == [1, 5]
 
 

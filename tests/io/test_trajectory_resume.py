@@ -41,6 +41,7 @@ def assert_same(unbroken, broken):
     assert sorted(os.listdir(broken.parent)) == sorted(os.listdir(unbroken.parent))
 
 
+@pytest.mark.validation
 @every_format
 def test_killed_at_one_file_operation_after_another(paths):
     unbroken, broken = paths
@@ -54,6 +55,7 @@ def test_killed_at_one_file_operation_after_another(paths):
     assert_same(unbroken, broken)
 
 
+@pytest.mark.validation
 @every_format
 def test_file_size_limit(paths):
     unbroken, broken = paths

@@ -61,6 +61,7 @@ def test_nists_hard_spheres(reference, density, n, sweeps):
     check(result["pressure"], nist(reference, density)[0], density)
 
 
+@pytest.mark.validation
 def test_hard_spheres_at_constant_pressure(reference):
     pressure = nist(reference, 0.3)[0].mean
     result = sample(fluid(64, 0.3, HardSphere(1.0)), 5000, 500, kT=1.0, pressure=pressure)
@@ -68,6 +69,7 @@ def test_hard_spheres_at_constant_pressure(reference):
     check(result["pressure"], pressure, 0.3)
 
 
+@pytest.mark.validation
 def test_square_wells_give_back_the_pressure_that_is_imposed():
     atoms = fluid(32, 0.3, SquareWell(1.0, {"Ar": 1, "Kr": 0.8}, 1.4), {"Ar": 1, "Kr": 1})
     result = sample(atoms, 5000, 500, kT=2.0, pressure=0.7, moves=[ExactRBSHMC(), Swap()])
@@ -89,7 +91,9 @@ def test_the_wall_theorem_in_a_hard_slit(reference, sweeps):
 
 
 @pytest.mark.parametrize(
-    "move", [ExactRBSHMC(), Metropolis(), HMC(steps=4), RBSHMC(full_test=True)], ids=repr
+    "move",
+    [ExactRBSHMC(), Metropolis(), slow(HMC(steps=4)), RBSHMC(dt=0.2, full_test=True)],
+    ids=repr,
 )
 def test_every_exact_move_feels_a_field(move):
     """In an open cell, where a harmonic field gives each atom 3 kT / 2."""
@@ -107,6 +111,7 @@ def test_swaps_and_widoms_insertion_feel_a_field():
     check(result["chemical_potential_Ar"], -math.log((1 + 1 / math.e) / 2), 0.0)
 
 
+@pytest.mark.validation
 def test_volume_moves_feel_a_field():
     """One atom, in a field that stays where it is while the box grows."""
     atoms = Atoms("Ar", cell=[2] * 3, pbc=True, calculator=ExternalField(lambda x: 2 * x[:, 0]))

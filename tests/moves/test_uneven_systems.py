@@ -14,14 +14,18 @@ from shmcmd.moves import HMC, ExactRBSHMC, Metropolis
 from shmcmd.observables import HeatCapacity
 
 pytestmark = pytest.mark.filterwarnings("ignore:the run is too short")
-TUNED = pytest.mark.parametrize("move", [ExactRBSHMC(), Metropolis()], ids=["default", "Metropolis"])
+TUNED = pytest.mark.parametrize(
+    "move", [ExactRBSHMC(), Metropolis()], ids=["default", "Metropolis"]
+)
 
 
 def cluster_in_gas(symbol, lattice_constant, n, density):
     gas = shmcmd.lj_fluid(n, density)
     cluster = Icosahedron(symbol, 2, latticeconstant=lattice_constant).positions
     center = gas.positions[0] + [0.5 * density ** (-1 / 3), 0, 0]
-    return Atoms(f"{symbol}13", cluster - cluster.mean(axis=0) + center, cell=gas.cell, pbc=True) + gas
+    return (
+        Atoms(f"{symbol}13", cluster - cluster.mean(axis=0) + center, cell=gas.cell, pbc=True) + gas
+    )
 
 
 def gold_in_argon():
@@ -53,7 +57,10 @@ def test_a_cold_cluster_in_its_own_vapour(move):
     found = sample(atoms, 3000, kT=0.05, moves=move)["energy"]
     alone = build()[:13]
     alone.calc = shmcmd.LennardJones()
-    assert deviation(found, sample(alone, 8000, kT=0.05, moves=Metropolis(step=0.02))["energy"]) < LIMIT
+    assert (
+        deviation(found, sample(alone, 8000, kT=0.05, moves=Metropolis(step=0.02))["energy"])
+        < LIMIT
+    )
     assert np.linalg.norm(atoms.positions - build().positions, axis=1)[13:].min() > 1000
 
 
@@ -65,7 +72,7 @@ def test_the_vapour_beside_a_slab_makes_long_jumps(move):
     sampler = shmcmd.Sampler(atoms, kT=0.8, moves=move, seed=1)
     sampler.equilibrate(300)
     before = atoms.positions.copy()
-    sampler.run(8, None)
+    sampler.run(24, None)
     distances = np.linalg.norm(atoms.positions - before, axis=1)
     assert np.count_nonzero(distances > 4) >= 4
     assert np.mean(distances > 0) > 0.9

@@ -73,7 +73,10 @@ def test_energy_agrees_with_the_calculator(atoms, moves):
     scale = np.abs(atoms.get_potential_energies()).sum() + 1
     assert abs(result["energy"].series[-1] - atoms.get_potential_energy()) < tolerance * scale
     if atoms.pbc.all():
-        virial = result["pressure"].series[-1] * atoms.get_volume() - len(atoms) * 1.5
+        fixed = {i % len(atoms) for constraint in atoms.constraints for i in constraint.index}
+        virial = (
+            result["pressure"].series[-1] * atoms.get_volume() - (len(atoms) - len(fixed)) * 1.5
+        )
         expected = -atoms.get_stress()[:3].mean() * atoms.get_volume()
         assert abs(virial - expected) < 20 * tolerance * scale
     for index in fixed:
