@@ -93,6 +93,9 @@ class Chain:
             counts[name] = sum(t["attempted"] for t in tallies), sum(t["accepted"] for t in tallies)
         return counts
 
+    def energy(self) -> float:
+        return self.system.energy()
+
     @property
     def exact(self) -> bool:
         return all(driver.exact for driver in self.drivers.values())

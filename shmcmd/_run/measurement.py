@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -23,26 +24,19 @@ _FAR_DRAWS = 1  # for each atom
 _FAR_STREAM = 1 << 16
 
 
-class Measurement:
-    """`energy_noise` is zero unless far pairs are sampled; its mean square is their variance."""
+class BaseMeasurement:
+    """All that does not depend on where the energy comes from."""
+
+    unreported: tuple[str, ...] = ("energy_noise",)
 
     def __init__(
-        self, chain: Chain, observables: Sequence[Observable], current_atoms: Callable[[], Atoms]
+        self, chain: Any, observables: Sequence[Observable], current_atoms: Callable[[], Atoms]
     ) -> None:
         self.chain, self.system, self.observables = chain, chain.system, observables
         self.context = Context(chain.system, chain.ensemble, current_atoms)
         self.names = ["energy", "energy_noise"]
-        if math.isfinite(self.system.volume):
-            self.names += (
-                ["pressure", "density"] if self.system.model.field is None else ["density"]
-            )
         # In an open system, the types whose numbers are recorded.
         self._counted: dict[str, int] = {}
-        if exchanged := chain.ensemble.activities:
-            counts = zip(self.system.model.species, self.system.mobile_counts, strict=True)
-            self._counted = {f"n_{x}": k for k, (x, n) in enumerate(counts) if n or x in exchanged}
-            self.names += ["n", *self._counted]
-        self._layout = None
 
     def sample(self, record: Record) -> None:
         """All is measured before any is recorded, so that an error leaves the columns in step."""
@@ -53,10 +47,85 @@ class Measurement:
             if (record.samples + 1) % observable.every == 0
         ]
         for name in self.names:
-            record.column(name).append(readings[name])
+            if name in readings:
+                record.column(name).append(readings[name])
         for name, row in rows:
             record.column(name).frombytes(row.tobytes())
         record.samples += 1
+
+    def _read(self) -> dict[str, float]:
+        """The present value of those `names` that have one."""
+        raise NotImplementedError
+
+    def _notes(self, columns: dict[str, np.ndarray]) -> list[str]:
+        raise NotImplementedError
+
+    def result(self, record: Record, seed: int, sweeps_in_all: int) -> Result:
+        system, model = self.system, self.system.model
+        columns, found = record.arrays(), Findings()
+        for name in self.names:
+            if name in columns and name not in self.unreported:
+                found.estimates[name] = estimate(columns[name])
+        notes = []
+        for observable in self.observables if record.samples else ():
+            if observable._name in columns or observable._name == "heat_capacity":
+                observable._summarise(columns, self.context, found)
+            else:
+                notes.append(f"{observable._name} needs at least {observable.every} samples")
+        notes += self._notes(columns)
+        doubts = mobility_doubts(self.context, found.estimates, sweeps_in_all)
+        counts = self._mean_counts(found.estimates)
+        reduced_density = None
+        if math.isfinite(system.volume):
+            reduced_density = float(counts @ model.sigma.diagonal() ** 3) / system.volume
+            if "density" in columns and not self._counted:
+                reduced_density *= found.estimates["density"].mean / system.density
+        shares = counts / counts.sum() if counts.any() else np.full(len(counts), 1 / len(counts))
+        return Result(
+            found.estimates,
+            rdf=found.rdf,
+            acceptance={name: b / a for name, (a, b) in record.counts.items() if a},
+            exact=self.chain.exact,
+            n_atoms=round(counts.sum()),
+            kT=system.kT,
+            reduced_temperature=system.kT / float(shares @ model.epsilon @ shares),
+            reduced_density=reduced_density,
+            seed=seed,
+            sweeps=record.sweeps,
+            seconds=record.seconds,
+            evolution_time=self.chain.evolution_time,
+            notes=(*notes, *truncation_doubts(model, system.kT), *doubts),
+            _activities=self.chain.ensemble.activities or None,
+            _immobility=tuple(doubts),
+            _profiles=found.profiles,
+        )
+
+    def _mean_counts(self, estimates: dict[str, Estimate]) -> np.ndarray:
+        counts = self.system.counts.astype(float)
+        for name, type in self._counted.items():
+            if name in estimates:
+                counts[type] += estimates[name].mean - self.system.mobile_counts[type]
+        return counts
+
+
+class Measurement(BaseMeasurement):
+    """`energy_noise` is zero unless far pairs are sampled; its mean square is their variance."""
+
+    chain: Chain
+
+    def __init__(
+        self, chain: Chain, observables: Sequence[Observable], current_atoms: Callable[[], Atoms]
+    ) -> None:
+        super().__init__(chain, observables, current_atoms)
+        if math.isfinite(self.system.volume):
+            self.names += (
+                ["pressure", "density"] if self.system.model.field is None else ["density"]
+            )
+        if exchanged := chain.ensemble.activities:
+            counts = zip(self.system.model.species, self.system.mobile_counts, strict=True)
+            self._counted = {f"n_{x}": k for k, (x, n) in enumerate(counts) if n or x in exchanged}
+            self.names += ["n", *self._counted]
+        self._layout = None
 
     def _follow_geometry(self) -> None:
         system, model = self.system, self.system.model
@@ -94,57 +163,15 @@ class Measurement:
             readings["pressure"] = (ideal + virial / 3) / system.volume + self._tail_pressure
         return readings
 
-    def result(self, record: Record, seed: int, sweeps_in_all: int) -> Result:
-        system, model = self.system, self.system.model
-        columns, found = record.arrays(), Findings()
-        for name in self.names:
-            if name in columns and name != "energy_noise":
-                found.estimates[name] = estimate(columns[name])
-        notes = []
-        for observable in self.observables if record.samples else ():
-            if observable._name in columns or observable._name == "heat_capacity":
-                observable._summarise(columns, self.context, found)
-            else:
-                notes.append(f"{observable._name} needs at least {observable.every} samples")
+    def _notes(self, columns: dict[str, np.ndarray]) -> list[str]:
+        system, model, notes = self.system, self.system.model, []
         if np.any(columns.get("energy_noise", 0)):
             notes.append("far pairs were measured by an unbiased random batch")
         if sum(system.periodic) < system.dimensions and not (system.trap_width or model.field):
             notes.append("nothing confines the atoms, so in the long run they drift apart")
         if "density" in self.names and "pressure" not in self.names:
             notes.append("in an external field the pressure varies with place, so none is given")
-        doubts = mobility_doubts(self.context, found.estimates, sweeps_in_all)
-        counts = self._mean_counts(found.estimates)
-        reduced_density = None
-        if math.isfinite(system.volume):
-            reduced_density = float(counts @ model.sigma.diagonal() ** 3) / system.volume
-            if "density" in columns and not self._counted:
-                reduced_density *= found.estimates["density"].mean / system.density
-        shares = counts / counts.sum() if counts.any() else np.full(len(counts), 1 / len(counts))
-        return Result(
-            found.estimates,
-            rdf=found.rdf,
-            acceptance={name: b / a for name, (a, b) in record.counts.items() if a},
-            exact=self.chain.exact,
-            n_atoms=round(counts.sum()),
-            kT=system.kT,
-            reduced_temperature=system.kT / float(shares @ model.epsilon @ shares),
-            reduced_density=reduced_density,
-            seed=seed,
-            sweeps=record.sweeps,
-            seconds=record.seconds,
-            evolution_time=self.chain.evolution_time,
-            notes=(*notes, *truncation_doubts(model, system.kT), *doubts),
-            _activities=self.chain.ensemble.activities or None,
-            _immobility=tuple(doubts),
-            _profiles=found.profiles,
-        )
-
-    def _mean_counts(self, estimates: dict[str, Estimate]) -> np.ndarray:
-        counts = self.system.counts.astype(float)
-        for name, type in self._counted.items():
-            if name in estimates:
-                counts[type] += estimates[name].mean - self.system.mobile_counts[type]
-        return counts
+        return notes
 
 
 def check_names(observables: Sequence[Observable], measured: Sequence[str]) -> None:

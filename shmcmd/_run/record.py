@@ -12,6 +12,8 @@ class Record:
         self.counts: dict[str, tuple[int, int]] = {}
         self.sweeps = self.samples = 0
         self.seconds = 0.0
+        self.calls = self.non_finite = 0
+        """Of an ASE calculator, and how many of them gave no finite energy."""
 
     def column(self, name: str) -> array:
         return self.columns.setdefault(name, array("d"))
@@ -33,6 +35,8 @@ class Record:
         part.add_counts({name: (-a, -b) for name, (a, b) in mark["counts"].items()})
         part.sweeps, part.samples = self.sweeps - mark["sweeps"], self.samples - mark["samples"]
         part.seconds = self.seconds - mark["seconds"]
+        part.calls = self.calls - mark["calls"]
+        part.non_finite = self.non_finite - mark["non_finite"]
         return part
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -44,6 +48,8 @@ class Record:
             "sweeps": self.sweeps,
             "samples": self.samples,
             "seconds": self.seconds,
+            "calls": self.calls,
+            "non_finite": self.non_finite,
         }
 
     def state(self) -> dict[str, Any]:
@@ -54,3 +60,4 @@ class Record:
         self.counts = {name: (int(a), int(b)) for name, (a, b) in state["counts"].items()}
         self.sweeps, self.samples = int(state["sweeps"]), int(state["samples"])
         self.seconds = float(state["seconds"])
+        self.calls, self.non_finite = int(state.get("calls", 0)), int(state.get("non_finite", 0))

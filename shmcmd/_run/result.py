@@ -13,6 +13,28 @@ from ..observables import Profile, RadialDistribution
 from ..observables._base import ratio
 
 
+@dataclasses.dataclass(frozen=True)
+class CalculatorUse:
+    """What a run asked of an ASE calculator that is none of our potentials."""
+
+    name: str
+    calls: int
+    equilibration_calls: int
+    non_finite: int
+    spread: float | None
+
+    def lines(self, energy: Estimate | None) -> list[str]:
+        lines = [f"calls of {self.name}: {self.calls}"]
+        if energy is not None and energy.error:
+            lines[0] += f", or {self.calls / energy.ess:.3g} for an independent energy"
+        lines.append(f"calls in equilibration: {self.equilibration_calls}")
+        if self.non_finite:
+            lines.append(f"rejected for an energy that was not finite: {self.non_finite}")
+        if self.spread is not None:
+            lines.append(f"spread of U − Ũ, the surrogate's error: {self.spread:.2g} kT")
+        return lines
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Estimate]):
     """What a run measured: a mapping from names, such as "energy", to `Estimate` objects.
@@ -33,8 +55,8 @@ class Result(Mapping[str, Estimate]):
         In an open system, the mean, rounded.
     kT : float
         The temperature, as an energy.
-    reduced_temperature : float
-        kT/ε, with ε averaged over pairs.
+    reduced_temperature : float or None
+        kT/ε, with ε averaged over pairs. None for an ASE calculator, which has no ε or σ.
     reduced_density : float or None
         ρσ³, with σ³ averaged over atoms. None without a periodic volume.
     seed : int
@@ -55,7 +77,7 @@ class Result(Mapping[str, Estimate]):
     exact: bool
     n_atoms: int
     kT: float
-    reduced_temperature: float
+    reduced_temperature: float | None
     reduced_density: float | None
     seed: int
     sweeps: int
@@ -65,6 +87,7 @@ class Result(Mapping[str, Estimate]):
     _activities: dict[str, float] | None = None
     _immobility: tuple[str, ...] = ()
     _profiles: dict[str, Profile] | None = None
+    _calculator: CalculatorUse | None = None
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -88,6 +111,19 @@ class Result(Mapping[str, Estimate]):
         """A `Profile` for each symbol, if `DensityProfile` was measured."""
         return self._profiles or {}
 
+    @property
+    def calls(self) -> int:
+        """How many configurations an ASE calculator evaluated in these sweeps.
+
+        It is zero for shmcmd's own potentials, which the kernels evaluate themselves.
+        """
+        return self._calculator.calls if self._calculator else 0
+
+    @property
+    def spread(self) -> float | None:
+        """The standard deviation of U − Ũ over the samples, in kT. None without a surrogate Ũ."""
+        return self._calculator.spread if self._calculator else None
+
     def _rows(self) -> dict[str, Estimate]:
         """The estimates, with the energy per atom after the energy."""
         if "energy" not in self:
@@ -104,9 +140,11 @@ class Result(Mapping[str, Estimate]):
         density = "no periodic volume"
         if self.reduced_density is not None:
             density = f"reduced density {self.reduced_density:.4g}"
+        state = f"kT = {self.kT:.4g}"
+        if self.reduced_temperature is not None:
+            state = f"{density}, reduced temperature {self.reduced_temperature:.4g}"
         lines = [
-            f"{'about ' * bool(self._activities)}{self.n_atoms} atoms, {density}, "
-            f"reduced temperature {self.reduced_temperature:.4g}",
+            f"{'about ' * bool(self._activities)}{self.n_atoms} atoms, {state}",
             *(f"activity of {name}: {z:.6g}" for name, z in (self._activities or {}).items()),
             f"{self.sweeps} sweeps, seed {self.seed}, "
             + ("exact sampling" if self.exact else "APPROXIMATE sampling: averages are biased"),
@@ -122,7 +160,9 @@ class Result(Mapping[str, Estimate]):
         ]
         if self.evolution_time is not None:
             lines.append(f"evolution time: {self.evolution_time:.6g}")
-        if self.seconds > 0:
+        if self._calculator:
+            lines += [*self._calculator.lines(self.get("energy")), f"time: {self.seconds:.3g} s"]
+        elif self.seconds > 0:
             speed = f"speed: {self.sweeps * self.n_atoms / self.seconds:,.0f} moves/s"
             if "energy" in self:
                 speed += f", {self['energy'].ess / self.seconds:,.1f} independent energies/s"
@@ -151,6 +191,9 @@ class Result(Mapping[str, Estimate]):
         plain["acceptance"], plain["notes"] = dict(self.acceptance), list(self.notes)
         if self._activities:
             plain["activity"] = dict(self._activities)
+        if self._calculator:
+            plain["calls"], plain["spread"] = self.calls, self.spread
+            plain["calculator"] = dataclasses.asdict(self._calculator)
         if self.rdf:
             plain["rdf"] = {f"{a}-{b}": _plain(x) for (a, b), x in self.rdf.items() if a <= b}
         if self.profile:

@@ -8,6 +8,7 @@ from ase import Atoms
 from .._common.export import PathLike
 from ..moves import Move
 from ..observables import Observable
+from ..potentials import Potential
 from . import checkpoint
 from .result import Result, warn_of_doubts
 from .simulation import Simulation
@@ -22,7 +23,8 @@ class Sampler:
     Parameters
     ----------
     atoms : ase.Atoms
-        The start, with a potential as its `calc`. Of ASE's constraints, `FixAtoms` is honoured.
+        The start. Its `calc` is one of shmcmd's potentials, or any other ASE calculator, with which
+        a sweep is one proposal and one test. Of ASE's constraints, `FixAtoms` is honoured.
     kT : float, optional
         The temperature, as an energy.
     temperature_K : float, optional
@@ -42,6 +44,9 @@ class Sampler:
         Fixes all random numbers. By default one is drawn, which `seed` then tells.
     threads : int, optional
         For systems of some 10,000 atoms or more. The chain does not depend on it.
+    surrogate : Potential, optional
+        For an ASE calculator: the cheap potential under which proposals are made. It affects speed
+        alone. By default one is fitted during `equilibrate`.
     """
 
     def __init__(
@@ -57,6 +62,7 @@ class Sampler:
         observables: Observable | Sequence[Observable] = (),
         seed: int | None = None,
         threads: int = 1,
+        surrogate: Potential | None = None,
     ) -> None:
         self._simulation = Simulation(
             atoms,
@@ -69,6 +75,7 @@ class Sampler:
             observables=observables,
             seed=seed,
             threads=threads,
+            surrogate=surrogate,
         )
 
     @property
@@ -96,6 +103,14 @@ class Sampler:
         self._simulation.kT = value
 
     @property
+    def surrogate(self) -> Potential | None:
+        """For an ASE calculator, the potential that proposes: the given one, or the latest fit.
+
+        It is None for shmcmd's own potentials, and with ``moves=HMC()``.
+        """
+        return self._simulation.surrogate
+
+    @property
     def result(self) -> Result:
         """All production since the last equilibration, or change of the system's parameters."""
         result = self._simulation.result()
@@ -120,6 +135,8 @@ class Sampler:
 
     def equilibrate(self, sweeps: int) -> None:
         """Runs sweeps that tune the moves. Nothing is measured, and no observer is called.
+
+        With an ASE calculator, they also fit the surrogate.
 
         Parameters
         ----------
@@ -199,7 +216,8 @@ class Sampler:
         threads : int, optional
             In place of the saved number.
         calculator : ASE calculator, optional
-            The same as was saved. Needed only if it had a function of yours, as a field has.
+            The same as was saved. Needed only if it was none of shmcmd's potentials, or had a
+            function of yours, as a field has. One that gives another energy is refused.
 
         Returns
         -------

@@ -3,6 +3,7 @@
 `Sampler` is its public face. Replicas and the command line, which need more, use it directly.
 """
 
+import contextlib
 import dataclasses
 import functools
 import time
@@ -12,6 +13,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 from ase import Atoms
+from ase.calculators.singlepoint import SinglePointCalculator
 
 from .._common.checks import count, positive, seed_or_random, stream_key
 from .._core.moves.sweep import OPENMP
@@ -21,10 +23,10 @@ from .._system.system import System
 from .._system.truncation_doubts import truncation_doubts
 from ..moves import ExactRBSHMC, Move
 from ..observables import Observable
-from ..potentials import Potential, _as_potential
-from . import checkpoint
+from ..potentials import Potential, _as_potential, _restore
+from . import checkpoint, foreign
 from .chain import Chain
-from .measurement import Measurement, check_names
+from .measurement import BaseMeasurement, Measurement, check_names
 from .record import Record
 from .result import Result
 
@@ -34,6 +36,10 @@ Observables = Observable | Sequence[Observable]
 
 
 class Simulation:
+    chain: Chain | foreign.CalculatorChain
+    measurement: BaseMeasurement
+    binding: Binding
+
     def __init__(
         self,
         atoms: Atoms,
@@ -42,9 +48,11 @@ class Simulation:
         observables: Observables = (),
         seed: int | None = None,
         threads: int = 1,
+        surrogate: Any = None,
+        _spacing: float | None = None,
         **imposed: Any,
     ) -> None:
-        """`imposed` are the arguments of `checked_ensemble`."""
+        """`imposed` are the arguments of `checked_ensemble`. `_spacing` is a checkpoint's."""
         if not isinstance(atoms, Atoms):
             raise TypeError(f"atoms must be an ase.Atoms, not {type(atoms).__name__}")
         self.ensemble: Ensemble = checked_ensemble(atoms, **imposed)
@@ -56,11 +64,12 @@ class Simulation:
         self.threads = count("threads", threads, maximum=1024)
         if self.threads > 1 and not OPENMP:
             warnings.warn("shmcmd was built without OpenMP, so it uses one thread", stacklevel=3)
+        self.given_surrogate = foreign.checked_surrogate(surrogate)
         self.atoms = atoms
         self.nsteps = 0
         self.record = Record()
         self._observers: list[tuple[Callable[[], object], int]] = []
-        self._bind(previous=None)
+        self._bind(None, _spacing)
 
     @property
     def kT(self) -> float:
@@ -74,6 +83,12 @@ class Simulation:
     def varying_species(self) -> tuple[str, ...] | None:
         """All that `atoms` may hold, if their number changes."""
         return self.system.model.species if self.ensemble.activities else None
+
+    @property
+    def surrogate(self) -> Potential | None:
+        """The one that proposes under an ASE calculator."""
+        proposer = None if isinstance(self.chain, Chain) else self.chain.proposer
+        return proposer.surrogate.potential if proposer else None
 
     def result(self, record: Record | None = None) -> Result:
         """Of the whole record by default. It is the caller's to warn about it."""
@@ -144,34 +159,53 @@ class Simulation:
             self.nsteps += system.sweeps - sweeps_before
             self.binding.publish()
             record.add_counts(self.chain.take_counts())
+            if not isinstance(self.chain, Chain):
+                calls, non_finite = self.chain.take_calls()
+                record.calls += calls
+                record.non_finite += non_finite
 
     def _notify(self) -> None:
         for observer, interval in self._observers:
             if self.nsteps % interval == 0:
-                observer()
+                with self._known_results():
+                    observer()
+
+    def _known_results(self) -> contextlib.AbstractContextManager:
+        """Spares an ASE calculator an observer's questions, unless an earlier one has edited."""
+        if isinstance(self.chain, Chain) or not self.chain.serves(self.atoms):
+            return contextlib.nullcontext()
+        return foreign.remembering(self.atoms, self.chain.current().results())
 
     def pick_up_edits(self) -> None:
-        same = self.system.kT == self.kT and _as_potential(self.atoms.calc) is self.system.potential
-        if not (same and self.binding.holds()):
+        if isinstance(self.chain, Chain):
+            same = _as_potential(self.atoms.calc) is self.system.potential
+        else:
+            same = self.chain.serves(self.atoms)
+        if not (same and self.system.kT == self.kT and self.binding.holds()):
             self._bind(previous=self.chain)
             self.record = Record()
         else:
             self.binding.follow_positions()
 
-    def _bind(self, previous: Chain | None) -> None:
+    def _bind(
+        self, previous: Chain | foreign.CalculatorChain | None, spacing: float | None = None
+    ) -> None:
         """Nothing of the simulation changes until all checks have passed."""
-        potential, exchanged = potential_of(self.atoms), self.ensemble.activities
-        atoms = self.atoms
+        potential = potential_of(self.atoms)
+        if potential is None:
+            return self._bind_calculator(previous, spacing)
+        if self.given_surrogate is not None:
+            raise ValueError(
+                "surrogate is for ASE calculators that are none of shmcmd's potentials: atoms.calc "
+                "is one, and is sampled directly, so leave surrogate out"
+            )
+        atoms, exchanged = self.atoms, self.ensemble.activities
         if exchanged:
             put_fixed_first(atoms := atoms.copy())
         system = System(atoms, potential, self.kT, self.threads, exchanged)
-        system.key = stream_key(self.seed)
-        observables = tuple(observable._prepare(system) for observable in self.observables)
-        if reach := max((observable._reach for observable in observables), default=0):
-            system.widen_searches(reach)
+        observables = self._prepare(system, previous)
         chain = Chain(system, self.moves, self.ensemble)
-        if previous is not None:
-            system.set_counters(previous.system.sweeps, previous.system.sweeps)
+        if isinstance(previous, Chain):
             chain.inherit(previous)
         measurement = Measurement(chain, observables, lambda: self.binding.publish())
         check_names(observables, measurement.names)
@@ -181,6 +215,39 @@ class Simulation:
             put_fixed_first(self.atoms)
         self.system, self.chain, self.measurement = system, chain, measurement
         self.binding = Binding(self.atoms, system, bool(exchanged))
+
+    def _bind_calculator(
+        self, previous: Chain | foreign.CalculatorChain | None, spacing: float | None
+    ) -> None:
+        atoms = self.atoms
+        if isinstance(previous, foreign.CalculatorChain) and previous.evaluator.serves(atoms):
+            spacing = float(previous.system.model.sigma.min())  # the data of the fit go with it
+        foreign.check_closed(self.ensemble)
+        system = System(atoms, foreign.Outline(atoms, self.kT, spacing), self.kT)
+        observables = self._prepare(system, previous)
+        chain = foreign.CalculatorChain(
+            atoms, system, self.moves, self.ensemble, self.given_surrogate
+        )
+        measurement = foreign.CalculatorMeasurement(
+            chain, observables, lambda: self.binding.publish()
+        )
+        check_names(observables, measurement.names)
+        if isinstance(previous, foreign.CalculatorChain):
+            chain.inherit(previous, atoms)
+        self.system, self.chain, self.measurement = system, chain, measurement
+        self.binding = foreign.CalculatorBinding(atoms, system, is_open=False)
+
+    def _prepare(
+        self, system: System, previous: Chain | foreign.CalculatorChain | None
+    ) -> tuple[Observable, ...]:
+        """Gives a new system its random numbers, and returns the observables as they suit it."""
+        system.key = stream_key(self.seed)
+        if previous is not None:
+            system.set_counters(previous.system.sweeps, previous.system.sweeps)
+        observables = tuple(observable._prepare(system) for observable in self.observables)
+        if reach := max((observable._reach for observable in observables), default=0):
+            system.widen_searches(reach)
+        return observables
 
     def trade_configurations(self, other: "Simulation") -> None:
         """For parallel tempering. An edit of `atoms` would not do: it may start a new record."""
@@ -194,19 +261,37 @@ class Simulation:
             if resized:
                 simulation.chain.refresh()
             simulation.binding.publish()
+        if not isinstance(self.chain, Chain) and not isinstance(other.chain, Chain):
+            self.chain.known, other.chain.known = other.chain.known, self.chain.known
+
+    def final_atoms(self) -> Atoms:
+        """To hand over. An ASE calculator may be shared, or not travel, so its results stand in."""
+        if isinstance(self.chain, Chain):
+            return self.atoms
+        atoms = self.atoms.copy()
+        atoms.calc = SinglePointCalculator(atoms, **self.chain.current().results())
+        return atoms
 
     def extensive(self) -> tuple[float, float, dict[str, int]]:
         """The exact energy, the volume and the number of each species, of `atoms`."""
         self.pick_up_edits()
         counts = dict(zip(self.system.model.species, self.system.counts.tolist(), strict=True))
-        return self.system.energy(), self.system.volume, counts
+        return self.chain.energy(), self.system.volume, counts
 
     def state(self) -> dict[str, Any]:
         """Nested dicts and lists of JSON values and arrays, under the checkpoint's keys."""
         self.pick_up_edits()
+        chain, given = self.chain.state(), self.given_surrogate
+        if isinstance(self.chain, Chain):
+            potential, chains = self.system.potential, {"chain": chain}
+        else:
+            potential, chains = (
+                None,
+                {"calculator": chain | {"surrogate": given and given._state()}},
+            )
         return checkpoint.stored(
             {
-                "atoms": checkpoint.describe_atoms(self.atoms, self.system.potential)
+                "atoms": checkpoint.describe_atoms(self.atoms, potential)
                 | {"field_energy": self._field_energy()},
                 **dataclasses.asdict(self.ensemble),
                 "seed": self.seed,
@@ -215,7 +300,7 @@ class Simulation:
                 "moves": checkpoint.describe_settings(self.moves),
                 "observables": checkpoint.describe_settings(self.measurement.observables),
                 "system": self.system.state(),
-                "chain": self.chain.state(),
+                **chains,
                 "record": self.record.state(),
             }
         )
@@ -228,9 +313,19 @@ class Simulation:
         observables: Observables | None = None,
         threads: int | None = None,
         calculator: Any = None,
+        trusted: bool = False,
     ) -> Self:
-        """The other arguments supply the user's functions, which a state does not hold."""
+        """The other arguments supply the user's functions, which a state does not hold.
+
+        An ASE calculator is asked for the saved energy, unless it is `trusted` to be the same.
+        """
         state = checkpoint.internal(stored)
+        saved = state.get("calculator", {})
+        if saved and (calculator is None or _as_potential(calculator) is not None):
+            raise ValueError(
+                f"the run used the ASE calculator {saved['name']}, which a checkpoint cannot hold: "
+                "pass the same one again as calculator="
+            )
         given_moves = None if moves is None else _several("moves", moves, Move)
         given = None if observables is None else _several("observables", observables, Observable)
         simulation = cls(
@@ -239,13 +334,17 @@ class Simulation:
             observables=checkpoint.restore_settings("observables", state["observables"], given),
             seed=state["seed"],
             threads=state["threads"] if threads is None else threads,
+            surrogate=_restore(saved["surrogate"]) if saved and saved["surrogate"] else None,
+            _spacing=saved.get("spacing"),
             **{field.name: state[field.name] for field in dataclasses.fields(Ensemble)},
         )
         simulation.nsteps = count("nsteps", state["nsteps"], minimum=0)
         simulation.system.load_state(state["system"])
-        simulation.chain.load_state(state["chain"])
+        simulation.chain.load_state(saved or state["chain"])
         simulation.record.load_state(state["record"])
         simulation._check_same_energy(state["atoms"].get("field_energy"))
+        if not (isinstance(simulation.chain, Chain) or trusted):
+            simulation.chain.check_same_energy()
         return simulation
 
     def _field_energy(self) -> float | None:
@@ -265,21 +364,18 @@ class Simulation:
             )
 
     def __reduce__(self) -> tuple:
-        has_function = self.system.model.field is not None
-        calculator = self.atoms.calc if has_function else None
-        return self.from_state, (self.state(), self.moves, self.observables, None, calculator)
+        state = self.state()
+        has_function = self.system.model.field is not None or not isinstance(self.chain, Chain)
+        calculator = foreign.calculator_of(self.atoms) if has_function else None
+        return self.from_state, (state, self.moves, self.observables, None, calculator, True)
 
 
-def potential_of(atoms: Atoms) -> Potential:
+def potential_of(atoms: Atoms) -> Potential | None:
+    """None for an ASE calculator that the kernels cannot stand in for."""
     if not isinstance(atoms, Atoms):
         raise TypeError(f"atoms must be an ase.Atoms, not {type(atoms).__name__}")
     if (potential := _as_potential(atoms.calc)) is None:
-        kind = type(atoms.calc)
-        found = "None" if atoms.calc is None else f"{kind.__module__}.{kind.__name__}"
-        raise TypeError(
-            f"the calculator {found} cannot be sampled: set atoms.calc to one of shmcmd's, "
-            "such as shmcmd.LennardJones() or shmcmd.PairPotential(u, rc=...)"
-        )
+        foreign.check_calculator(atoms.calc)
     return potential
 
 

@@ -14,6 +14,9 @@ from .._common.statistics import Estimate, estimate
 from .._system.ensemble import Ensemble
 from .._system.system import System
 
+# An observable that is not listed is refused with an ASE calculator, rather than measured wrongly.
+_WITHOUT_MODEL = ("rdf", "density profile", "heat_capacity")
+
 
 @dataclasses.dataclass
 class Context:
@@ -47,6 +50,11 @@ class Observable:
     @property
     def _name(self) -> str:
         raise NotImplementedError
+
+    @property
+    def _needs_no_model(self) -> bool:
+        """Whether it reads only the configuration and the record, and so suits any calculator."""
+        return isinstance(self, Function) or self._name in _WITHOUT_MODEL
 
     @property
     def _reach(self) -> float:

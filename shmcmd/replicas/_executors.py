@@ -52,7 +52,8 @@ def pack(value: Any) -> bytes:
     except Exception as error:
         raise TypeError(
             f"the work cannot be sent to a worker ({error}): keep open files, locks and the like "
-            "out of atoms.info and of what your functions refer to"
+            "out of atoms.info and of what your functions refer to. For a calculator that cannot "
+            "be copied, give workers=1"
         ) from error
 
 
@@ -62,12 +63,17 @@ def run_tasks(
     executor: Executor | None,
     workers: int = 1,
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Yields each task's index and the outcome of function(stop, *task). Close it to stop early."""
+    """Yields each task's index and the outcome of function(stop, *task). Close it to stop early.
+
+    With neither an executor nor workers, the tasks run here, one after another.
+    """
     batch = uuid.uuid4().hex
     calls = {index: (batch, function, task) for index, task in enumerate(tasks)}
     _BATCHES[batch] = threading.Event()
     try:
-        if executor is None:
+        if executor is None and not workers:
+            yield from ((index, pickle.loads(_call(*call))) for index, call in calls.items())
+        elif executor is None:
             yield from _run_locally(calls, workers)
         else:
             with contextlib.closing(_run(calls, [executor])) as finished:

@@ -174,7 +174,11 @@ def _study(
     seed, progress = seed_or_random(seed), checked_progress(progress)
     executor, workers = checked_executor(executor, workers)
     _check_some_point_can_start(plan, states)
-    packed = pack(plan)
+    # Many calculators cannot be copied, but one can serve the chains in turn.
+    in_turn = plan.has_calculator and workers == 1
+    if not in_turn:
+        plan.check_can_run_apart()
+    packed = plan if in_turn else pack(plan)
     tasks = [
         (packed, state, child_seed(seed, point, replica))
         for point, state in enumerate(states)
@@ -189,7 +193,8 @@ def _study(
 
     try:
         progress(0, len(tasks))
-        with contextlib.closing(run_tasks(_run_chain, tasks, executor, workers)) as finished:
+        running = run_tasks(_run_chain, tasks, executor, 0 if in_turn else workers)
+        with contextlib.closing(running) as finished:
             for done, (index, outcome) in enumerate(finished, start=1):
                 outcomes[index] = outcome
                 progress(done, len(tasks))
@@ -218,13 +223,13 @@ def _check_some_point_can_start(plan: Plan, states: list[State]) -> None:
 
 
 def _run_chain(
-    stop: threading.Event, packed: bytes, state: State, seed: int
+    stop: threading.Event, packed: bytes | Plan, state: State, seed: int
 ) -> tuple[Result, Atoms] | None:
-    plan: Plan = pickle.loads(packed)
+    plan: Plan = pickle.loads(packed) if isinstance(packed, bytes) else packed
     simulation = plan.simulation(state, seed)
     advance(stop, simulation, plan.equilibrate, every=0)
     advance(stop, simulation, plan.sweeps, plan.sample_every)
-    return None if stop.is_set() else (simulation.result(), simulation.atoms)
+    return None if stop.is_set() else (simulation.result(), simulation.final_atoms())
 
 
 def _point(state: State, outcomes: list[Outcome], seed: int) -> Point:

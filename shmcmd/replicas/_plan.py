@@ -46,6 +46,25 @@ class Plan:
                 "lower it"
             )
 
+    @property
+    def has_calculator(self) -> bool:
+        """Whether the energy comes from an ASE calculator that is none of our potentials."""
+        return potential_of(self.atoms) is None
+
+    def check_can_run_apart(self) -> None:
+        """Refuses a calculator whose copies would overwrite each other's files."""
+        from ase.calculators.calculator import FileIOCalculator
+        from ase.calculators.genericfileio import GenericFileIOCalculator
+
+        calculators = [self.atoms.calc]
+        for calculator in calculators:
+            calculators += getattr(getattr(calculator, "mixer", None), "calcs", ())
+            if isinstance(calculator, FileIOCalculator | GenericFileIOCalculator):
+                raise ValueError(
+                    f"{type(calculator).__name__} works through files in one folder, which chains "
+                    "that run at once would share: give workers=1, and no executor"
+                )
+
     def simulation(self, state: State, seed: int) -> Simulation:
         atoms = _copy(self.atoms)
         if "density" in state:
@@ -69,7 +88,7 @@ class Plan:
 def _copy(atoms: Atoms) -> Atoms:
     potential = potential_of(atoms)
     copy = atoms.copy()
-    copy.calc = potential
+    copy.calc = atoms.calc if potential is None else potential
     return copy
 
 
@@ -134,6 +153,8 @@ def checked_progress(progress: Progress | None) -> Progress:
 def advance(stop: threading.Event, simulation: Simulation, sweeps: int, every: int) -> None:
     """Tunes if `every` is 0, and else samples. Returns early once `stop` is set."""
     stretch = 1 + _MOVES_BETWEEN_STOPS // max(len(simulation.atoms), _FEWEST_COUNTED)
+    if potential_of(simulation.atoms) is None:
+        stretch = 1
     for done in range(0, sweeps, stretch):
         if stop.is_set():
             return

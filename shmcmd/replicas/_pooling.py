@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.statistics import DriftWarning, Estimate
-from .._run.result import Result
-from ..observables import RadialDistribution
+from .._run.result import CalculatorUse, Result
+from ..observables import Profile, RadialDistribution
 
 # The chance of a false warning for one quantity: small, since a scan makes hundreds of tests.
 _DISAGREEMENT_BY_CHANCE = 1e-5
@@ -26,6 +26,11 @@ def pool(results: Sequence[Result], seed: int) -> Result:
         curves = [result.rdf[pair] for result in results]
         g, error = _mean_and_error([x.g for x in curves], [x.error for x in curves])
         rdf[pair] = RadialDistribution(curve.r, g, error)
+    profiles = {}
+    for name in first.profile:
+        parts = [result.profile[name] for result in results]
+        density, error = _mean_and_error([x.density for x in parts], [x.error for x in parts])
+        profiles[name] = Profile(np.mean([x.position for x in parts], axis=0), density, error)
     densities = [x.reduced_density for x in results if x.reduced_density is not None]
     notes = dict.fromkeys(note for result in results for note in result.notes)
     return dataclasses.replace(
@@ -41,6 +46,21 @@ def pool(results: Sequence[Result], seed: int) -> Result:
         sweeps=sum(result.sweeps for result in results),
         seconds=sum(result.seconds for result in results),
         notes=(*notes, f"pooled from {len(results)} independent chains"),
+        _profiles=profiles,
+        _calculator=_pool_calls([x._calculator for x in results if x._calculator]),
+    )
+
+
+def _pool_calls(uses: list[CalculatorUse]) -> CalculatorUse | None:
+    if not uses:
+        return None
+    spreads = [use.spread for use in uses if use.spread is not None]
+    return CalculatorUse(
+        name=uses[0].name,
+        calls=sum(use.calls for use in uses),
+        equilibration_calls=sum(use.equilibration_calls for use in uses),
+        non_finite=sum(use.non_finite for use in uses),
+        spread=float(np.mean(spreads)) if spreads else None,
     )
 
 

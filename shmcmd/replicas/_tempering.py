@@ -79,7 +79,8 @@ def tempering(
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Runs the chains.
     workers : int, optional
-        Without an executor, the most local threads to use. By default, one for each core.
+        Without an executor, the most local threads to use. By default, one for each core. An ASE
+        calculator that is none of shmcmd's potentials serves the chains in turn, on one thread.
     progress : callable, optional
         Is called with the number of sweeps done, and their total.
 
@@ -103,8 +104,13 @@ def tempering(
         _Replica(state, plan.simulation(state, child_seed(seed, k, 0)))
         for k, state in enumerate(states)
     ]
-    for replica in replicas:  # threads must not share a calculator, which keeps its last results
-        replica.simulation.atoms.calc = copy.copy(plan.atoms.calc)
+    if executor is not None:
+        plan.check_can_run_apart()
+    if plan.has_calculator:  # it may not be copied, so it serves the chains in turn
+        workers = 1
+    else:
+        for replica in replicas:  # threads must not share a potential, which keeps its last results
+            replica.simulation.atoms.calc = copy.copy(plan.atoms.calc)
     ladder = _Ladder(replicas, np.random.default_rng(child_seed(seed, 0)))
 
     with contextlib.ExitStack() as stack:
@@ -129,7 +135,7 @@ def tempering(
     points = []
     for replica in replicas:
         result = replica.result()
-        points.append(Point(replica.state, result, (result,), (replica.simulation.atoms,)))
+        points.append(Point(replica.state, result, (result,), (replica.simulation.final_atoms(),)))
         raised = [*replica.warnings, *((type(doubt), str(doubt)) for doubt in result._doubts())]
         warn_about(replica.state, raised, stacklevel=2)
     if ladder.round_trips < _ENOUGH_ROUND_TRIPS:

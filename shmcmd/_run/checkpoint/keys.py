@@ -34,11 +34,23 @@ _SYSTEM = _same("cell_width fitted_n sweeps travel") | {
     "summed_energy": "known_u",
     "summed_virial": "known_w",
 }
+_FIT = _same("cutoff fitted_at reference_volume differences force_products seen added")
+_CALCULATOR_TUNED = _same("size step steps volume_step volume_term reference_volume repeats")
+_CALCULATOR_DRIVER = _same("potential cell_width") | {
+    "tuned": ("tuned", _CALCULATOR_TUNED),
+    "history": ("history", _CALCULATOR_TUNED),
+    "fit": ("fit", _FIT),
+}
+_CALCULATOR = _same("name spacing surrogate merits tuning_sweeps tuning_calls calls") | {
+    "known": ("evaluation", _same("positions cell energy forces stress")),
+    "drivers": ("drivers", _CALCULATOR_DRIVER),
+}
 _STATE = _same("kT pressure activity fugacity seed threads nsteps moves observables") | {
     "atoms": ("atoms", _same("arrays info cell pbc fixed potential field_energy")),
     "system": ("particles", _SYSTEM),
     "chain": ("chain", _same("tuning tuning_sweeps") | {"drivers": ("drivers", _DRIVER)}),
-    "record": ("record", _same("columns counts sweeps samples seconds")),
+    "calculator": ("calculator", _CALCULATOR),  # in place of the chain, for an ASE calculator
+    "record": ("record", _same("columns counts sweeps samples seconds calls non_finite")),
 }
 # Pickles of released versions name these modules.
 FORMER_MODULES = {
@@ -60,8 +72,9 @@ def internal(state: dict[str, Any]) -> dict[str, Any]:
     """The reverse. It drops keys that are no longer in use, and the command line's own."""
     if not {"activity", "fugacity"} & state.keys():  # format 1, which had no open systems
         state = state | {"activity": None, "fugacity": None}
+    absent = "chain" if "calculator" in state else "calculator"
     for entry in _STATE.values():
-        if (key := entry if isinstance(entry, str) else entry[0]) not in state:
+        if (key := entry if isinstance(entry, str) else entry[0]) not in {*state, absent}:
             raise KeyError(key)
     return _renamed_back(state, _STATE)
 

@@ -28,7 +28,7 @@ def describe_atoms(atoms: Atoms, potential: Any) -> dict[str, Any]:
         "cell": atoms.cell.array.copy(),
         "pbc": atoms.pbc.tolist(),
         "fixed": [np.asarray(constraint.index, dtype=np.int64) for constraint in atoms.constraints],
-        "potential": potential._state(),
+        "potential": None if potential is None else potential._state(),
     }
 
 
@@ -64,7 +64,8 @@ def restore_atoms(state: dict[str, Any], calculator: Any = None) -> Atoms:
     for name in arrays.keys() - {"numbers", "positions"}:
         atoms.new_array(name, arrays[name])
     atoms.set_constraint([FixAtoms(indices) for indices in state["fixed"]])
-    atoms.calc = potentials._restore(state["potential"], calculator)
+    is_ours = state["potential"] is not None
+    atoms.calc = potentials._restore(state["potential"], calculator) if is_ours else calculator
     return atoms
 
 

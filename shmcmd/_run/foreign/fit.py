@@ -1,0 +1,182 @@
+"""Fits the surrogate to what the calculator has given, by linear least squares.
+
+What counts is the change of U − Ũ over a proposal, so the data are differences of energies. There
+is only one of those for each call, against 3N forces. The forces and a smoothness prior therefore
+join them, each with the weight that best predicts a difference that was left out.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+
+from ..._system.system import System
+from .basis import Basis
+from .calculator import Evaluation
+
+_MOST_DIFFERENCES = 400
+_FEWEST_TO_VALIDATE = 12
+_MOST_PROBED = 200  # atoms of a configuration whose forces are used
+_FORCE_MEMORY = 0.9  # the weight that old forces keep at each new configuration
+_FORCE_WEIGHTS = (1e3, 1e2, 10.0, 1.0, 0.1, 0.01)
+_SMOOTHINGS = (0.1, 3.0, 100.0)
+_TYPICAL_FORCE = 20.0  # in kT over the distance of neighbours
+_OUTLIER = 5.0  # times the median size of a difference
+_VOLUME_PRIOR = 100.0  # the size expected of a coefficient of the volume term, in kT
+# From each knot to the next one inwards, the wall's rise grows by this factor, and by kT.
+_WALL_GROWTH = 1.2
+
+
+class Fit:
+    """The parameters are the basis's coefficients, then those of N v and N v², with v = ln V/V₀.
+
+    Without a basis, only these last two are fitted, to what a given surrogate leaves over.
+    """
+
+    def __init__(self, system: System, basis: Basis | None, with_volume: bool) -> None:
+        self.system, self.basis, self.with_volume = system, basis, with_volume
+        self.reference_volume = system.volume if with_volume else 1.0
+        self._n_pair = len(basis.pairs) * basis.size if basis else 0
+        size = self._n_pair + 2
+        self.differences = np.zeros((0, size + 1))
+        """A row for each proposal: the change of each feature, and last that of the energy."""
+        self.force_products = np.zeros((size + 1, size + 1))
+        """The normal equations of the forces, with the target last; a mean over configurations."""
+        self.seen = np.zeros(size, dtype=bool)
+        self.added = 0
+        self._features: dict[Evaluation, np.ndarray] = {}
+
+    def volume_features(self, volume: float) -> np.ndarray:
+        v = math.log(volume / self.reference_volume) if self.with_volume else 0.0
+        return self.system.n * np.array([v, v * v])
+
+    def add(self, start: Evaluation, end: Evaluation, explained: float = 0.0) -> None:
+        """`explained` is the change of a given surrogate's energy."""
+        self._features = {x: self._features_of(x, with_forces=x is end) for x in (start, end)}
+        change = self._features[end] - self._features[start]
+        row = np.append(change, end.energy - start.energy - explained)
+        self.added += 1
+        # The first ones are from far out of equilibrium, so the oldest third is always let go.
+        kept = min(math.ceil(2 * self.added / 3), _MOST_DIFFERENCES)
+        self.differences = np.vstack([self.differences, row])[-kept:]
+
+    def _features_of(self, point: Evaluation, with_forces: bool) -> np.ndarray:
+        if point in self._features:
+            return self._features[point]
+        system, volume = self.system, self.volume_features(point.volume)
+        if self.basis is None:
+            return volume
+        atoms = Atoms(system.box.numbers, point.positions, cell=point.cell, pbc=system.box.pbc)
+        stride = math.ceil(system.n_mobile / _MOST_PROBED)
+        probed = system.mobile[self.added % stride :: stride]
+        energy, virial, forces = self.basis.features(atoms, system.types, probed)
+        self.seen[: self._n_pair] |= energy > 0
+        if with_forces and point.has_forces:
+            self._add_forces(point, probed, forces, virial)
+        return np.append(energy, volume)
+
+    def _add_forces(
+        self, point: Evaluation, probed: np.ndarray, features: np.ndarray, virial: np.ndarray
+    ) -> None:
+        assert point.forces is not None
+        system, forces = self.system, point.forces[probed]
+        typical = _TYPICAL_FORCE * system.kT / float(system.model.sigma.min())
+        rows = np.concatenate([features, np.zeros((len(probed), 3, 2)), forces[:, :, None]], axis=2)
+        # The huge force of a close pair must not decide the fit.
+        rows /= np.sqrt(typical**2 + (forces**2).sum(axis=1))[:, None, None]
+        rows = rows.reshape(-1, rows.shape[2])
+        if self.with_volume and point.stress is not None and np.isfinite(point.stress).all():
+            v = math.log(point.volume / self.reference_volume)
+            slope = point.stress[:3].mean() * point.volume
+            row = np.append(virial, [system.n, 2 * system.n * v, slope])
+            rows = np.vstack([rows, row / math.hypot(_TYPICAL_FORCE * system.n * system.kT, slope)])
+        self.force_products *= _FORCE_MEMORY
+        self.force_products += (1 - _FORCE_MEMORY) * (rows.T @ rows)
+
+    def solve(self) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients by pair of species, and those of the volume term."""
+        kT, used = self.system.kT, self._used()
+        # From here on, the coefficients and the energies are in kT.
+        x, y = self.differences[:, :-1][:, used], self.differences[:, -1] / kT
+        weights = 1 / np.hypot(1, y / (_OUTLIER * (1 + np.median(np.abs(y)))))
+        x, y = x * weights[:, None], y * weights
+        products, targets = x.T @ x, x.T @ y
+        force_products = kT**2 * self.force_products[:-1, :-1][np.ix_(used, used)]
+        force_targets = kT * self.force_products[:-1, -1][used]
+        roughness, ridge = self._priors(used)
+        candidates = list(
+            itertools.product(_FORCE_WEIGHTS if force_products.any() else [0.0], _SMOOTHINGS)
+        )
+        if len(y) < _FEWEST_TO_VALIDATE:
+            candidates = candidates[1:2]
+        best = math.inf, np.zeros(used.sum())
+        for weight, smoothing in candidates:
+            matrix = products + weight * force_products + smoothing * roughness + ridge
+            solved = np.linalg.solve(
+                matrix, np.column_stack([targets + weight * force_targets, x.T])
+            )
+            leverage = np.einsum("ij,ji->i", x, solved[:, 1:])
+            error = np.abs((y - x @ solved[:, 0]) / np.maximum(1 - leverage, 1e-9)).mean()
+            if error < best[0]:
+                best = error, solved[:, 0]
+        coefficients = np.zeros(len(used))
+        coefficients[used] = best[1]
+        return kT * self._walled(coefficients[:-2], used[:-2]), kT * coefficients[-2:]
+
+    def _used(self) -> np.ndarray:
+        """For each pair of species, the functions from the closest pair that was seen outwards."""
+        seen = self.seen[:-2].reshape(-1, self.basis.size if self.basis else 1)
+        return np.append(np.logical_or.accumulate(seen, axis=1), [True, True])
+
+    def _priors(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        roughness = np.zeros((len(used), len(used)))
+        if self.basis is not None:
+            size = self.basis.size
+            # A potential may bend sharply at its core, and ever less towards its end.
+            stiffness = np.maximum(self.basis.centres / self.system.model.sigma.min(), 0.7) ** 4
+            bends = np.diff(np.eye(size + 2), 2, axis=0)[:, :size] * stiffness[:, None]
+            for start in range(0, self._n_pair, size):
+                block = slice(start, start + size)
+                roughness[block, block] = bends[used[block]].T @ bends[used[block]]
+        ridge = np.append(np.full(used.sum() - 2, 1e-6), [_VOLUME_PRIOR**-2] * 2)
+        return roughness[np.ix_(used, used)], np.diag(ridge)
+
+    def _walled(self, coefficients: np.ndarray, used: np.ndarray) -> np.ndarray:
+        """Inside the closest pair seen, a wall goes on with the slope, and steepens.
+
+        It starts gently, so that proposals find out whether the atoms can come closer still.
+        """
+        if self.basis is None:
+            return coefficients
+        rows = np.pad(coefficients.reshape(-1, self.basis.size), [(0, 0), (0, 2)])
+        for row, known in zip(rows, used.reshape(len(rows), -1), strict=True):
+            first = int(np.argmax(known)) if known.any() else self._first_guess()
+            rise = max(row[first] - row[first + 1], 0.0)
+            for k in reversed(range(first)):
+                rise = _WALL_GROWTH * rise + 1
+                row[k] = row[k + 1] + rise
+        return rows[:, :-2]
+
+    def _first_guess(self) -> int:
+        """Where the wall begins for species that have not met yet."""
+        assert self.basis is not None
+        return int(np.searchsorted(self.basis.centres, 0.9 * self.system.model.sigma.min()))
+
+    def guess(self) -> np.ndarray:
+        """The coefficients before any data: only a wall."""
+        nothing = np.zeros(self._n_pair)
+        return self.system.kT * self._walled(nothing, nothing > 0)
+
+    def state(self) -> dict[str, Any]:
+        names = ("reference_volume", "differences", "force_products", "seen", "added")
+        return {name: np.copy(x) if np.ndim(x := getattr(self, name)) else x for name in names}
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        if np.shape(state["force_products"]) != self.force_products.shape:
+            raise ValueError("the data of the surrogate's fit are damaged")
+        self.reference_volume, self.added = float(state["reference_volume"]), int(state["added"])
+        self.differences, self.force_products, self.seen = (
+            np.array(state[name]) for name in ("differences", "force_products", "seen")
+        )
