@@ -239,7 +239,7 @@ class CalculatorChain:
             )
 
     def inherit(self, other: "CalculatorChain", atoms: Atoms) -> None:
-        """Goes on from a chain of the same moves, after an edit of `atoms` or of the temperature."""
+        """Goes on from a chain of the same moves, after an edit of `atoms` or of kT."""
         self.tuning_calls = other.tuning_calls
         if other.system.model.species != self.system.model.species:
             return

@@ -16,7 +16,7 @@ from .fit import Fit
 from .outline import neighbour_distance
 from .surrogate import Surrogate
 
-# The fitted cutoff takes in so many neighbours, within these multiples of the nearest one's distance.
+# The fitted cutoff takes in so many neighbours, within these multiples of the nearest's distance.
 _NEIGHBOURS_IN_RANGE, _SHORTEST_CUTOFF, _LONGEST_CUTOFF = 54, 2.2, 4.0
 _WIDEST_CUTOFF = 0.9  # of the cell's width
 _FIRST_SIZE = 0.003  # before anything is fitted: a third of a sweep
