@@ -1,6 +1,7 @@
-"""The Python blocks of each page run, in order, in an empty folder; its links lead somewhere."""
+"""The Python blocks of each page run, in order, in a scratch folder; its links lead somewhere."""
 
 import re
+import shutil
 
 import pytest
 from helpers import ROOT
@@ -15,6 +16,7 @@ def blocks(page):
 @pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning", "ignore::shmcmd.DriftWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_code_runs(page, tmp_path, monkeypatch):
+    shutil.copy(ROOT / "docs" / "argon.xyz", tmp_path)  # the tutorial's structure
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for number, block in enumerate(blocks(page), 1):
