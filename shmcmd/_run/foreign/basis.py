@@ -12,7 +12,7 @@ from ...potentials import PairPotential
 
 KNOT_SPACING = 0.055  # in ln r
 _INNERMOST = 0.1  # of the distance of neighbours in the start
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-3
 # The four cubics that meet on an interval, by rising powers of the position in it.
 _CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 

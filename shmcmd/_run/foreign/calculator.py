@@ -9,11 +9,10 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, PropertyNotImplementedError
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.stress import full_3x3_to_voigt_6_stress
 
 from ...potentials import Potential
 from .memory import calculator_of
-
-_STOCK_GETTERS = (BaseCalculator.get_property, Potential.get_property)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -97,15 +96,18 @@ class Evaluator:
         wanted = [name for name in self._properties if stress or name != "stress"]
         found = {}
         try:
-            self._calculate_together(["energy", *wanted])
+            ready = self._calculate_together(["energy", *wanted])
             for name in wanted:
                 try:
-                    found[name] = np.array(getattr(atoms, f"get_{name}")(), dtype=float)
+                    value = ready[name] if name in ready else getattr(atoms, f"get_{name}")()
+                    found[name] = np.array(value, dtype=float)
                 except NotImplementedError:  # as is ASE's PropertyNotImplementedError
                     self._properties.remove(name)
-            energy = float(atoms.get_potential_energy())
+            energy = float(ready["energy"] if "energy" in ready else atoms.get_potential_energy())
         finally:  # some calculators fill in their own defaults as they go
             self._settings = _settings(self.calculator)
+        if "stress" in found and found["stress"].shape == (3, 3):
+            found["stress"] = full_3x3_to_voigt_6_stress(found["stress"])
         if not math.isfinite(energy):
             energy, found = math.inf, {}
         return Evaluation(positions.copy(), cell.copy(), energy, **found)
@@ -125,18 +127,20 @@ class Evaluator:
                 )
         return found
 
-    def _calculate_together(self, properties: list[str]) -> None:
-        """ASE's getters ask for one property at a time, which may cost a calculation each."""
+    def _calculate_together(self, properties: list[str]) -> dict[str, Any]:
+        """ASE's getters ask for one property at a time, which may cost a calculation each.
+
+        This does for all at once what they do for one. A calculator with getters of its own is
+        left to those.
+        """
         calculator, atoms = self.calculator, self._atoms
-        getter = getattr(type(calculator), "get_property", None)
-        if getter not in _STOCK_GETTERS or not getattr(calculator, "use_cache", False):
-            return
-        if not set(properties) <= set(calculator.implemented_properties):
-            return
+        if not _has_stock_getters(calculator):
+            return {}
         if changes := calculator.check_state(atoms):
-            calculator.results = {}
+            calculator.atoms, calculator.results = None, {}
         if not set(properties) <= calculator.results.keys():
-            calculator.atoms = atoms.copy()
+            if getattr(calculator, "use_cache", False):
+                calculator.atoms = atoms.copy()
             try:
                 calculator.calculate(atoms, properties, changes)
             except BaseException as error:
@@ -144,6 +148,15 @@ class Evaluator:
                 calculator.atoms, calculator.results = None, {}
                 if not isinstance(error, PropertyNotImplementedError):
                     raise
+        return {x: calculator.results[x] for x in properties if x in calculator.results}
+
+
+def _has_stock_getters(calculator: Any) -> bool:
+    base = Potential if isinstance(calculator, Potential) else BaseCalculator
+    return isinstance(calculator, base) and all(
+        name not in vars(calculator) and getattr(type(calculator), name) is getattr(base, name)
+        for name in ("get_property", "get_potential_energy", "get_forces", "get_stress")
+    )
 
 
 def _settings(calculator: Any) -> tuple:

@@ -19,12 +19,13 @@ from .surrogate import Surrogate
 # The fitted cutoff takes in so many neighbours, within these multiples of the nearest's distance.
 _NEIGHBOURS_IN_RANGE, _SHORTEST_CUTOFF, _LONGEST_CUTOFF = 54, 2.2, 4.0
 _WIDEST_CUTOFF = 0.9  # of the cell's width
-_FIRST_SIZE = 0.003  # before anything is fitted: a third of a sweep
+_FIRST_SIZE = 0.001  # before anything is fitted: a third of a sweep
 # The optimum is flat: longer proposals go farther, but the chain then sticks for longer.
 _PROPOSAL_ACCEPTANCE = 0.35
 _REFIT_GROWTH, _MOST_BETWEEN_REFITS = 1.2, 25
 _TRAJECTORY_ACCEPTANCE, _VOLUME_ACCEPTANCE = 0.75, 0.45
 _MOST_STEPS = 25
+_TRAJECTORY_RELAXATION = 0.7  # about a quarter of a vibration, after which the energy is freshest
 _LONGEST_DRIFT = 0.5  # of the distance of neighbours, in one step; beyond it a path has blown up
 
 
@@ -195,7 +196,7 @@ class HamiltonianDriver(_DirectDriver):
             surplus = trial.chance - _TRAJECTORY_ACCEPTANCE
             self.tuned.adjust("step", surplus, 1e-6 * self.spacing, 0.1 * self.spacing)
             if given is None and trial.end is not None:
-                shortfall = 1 - relaxation(start, trial.end, self.system)[0]
+                shortfall = _TRAJECTORY_RELAXATION - relaxation(start, trial.end, self.system)[0]
                 self.tuned.adjust("steps", shortfall / 2, 1.0, _MOST_STEPS)
         return trial
 

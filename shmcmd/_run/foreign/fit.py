@@ -157,6 +157,7 @@ class Fit:
             for k in reversed(range(first)):
                 rise = _WALL_GROWTH * rise + 1
                 row[k] = row[k + 1] + rise
+            row[:2] = row[2]  # so that it levels off smoothly where the basis ends
         return rows[:, :-2]
 
     def _first_guess(self) -> int:

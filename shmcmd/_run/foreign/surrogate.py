@@ -18,10 +18,10 @@ from ...moves._tuning import Tuned
 from ...potentials import Potential, _as_potential
 from .calculator import Evaluation
 
-# A proposal of full size has so many moves for each atom, which is several times what a liquid
+# A proposal of full size has so many moves for each atom, which is a few times what a liquid
 # needs to forget its energy. A smaller one takes a region, and below a few atoms fewer moves.
-_MOST_SWEEPS, _FEWEST_IN_REGION = 100, 32
-_SWEEPS_PER_VOLUME_MOVE = 2
+_MOST_SWEEPS, _FEWEST_IN_REGION = 300, 32
+_SWEEPS_PER_VOLUME_MOVE = 6
 # In ln V, times √N: several times the range of an ideal gas. Beyond it a proposal is given up.
 _WIDEST_VOLUME_RANGE = 5.0
 _SMALLEST_SIZE = 1e-4

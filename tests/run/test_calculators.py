@@ -1,0 +1,178 @@
+"""What a user of an ASE calculator can count on, apart from the averages."""
+
+import pickle
+
+import ase.io
+import numpy as np
+import pytest
+from ase.calculators.singlepoint import SinglePointCalculator
+from ase.cluster import Icosahedron
+from ase.constraints import FixAtoms
+from helpers.calculators import Hidden
+
+import shmcmd
+from shmcmd import LennardJones, Sampler, moves, observables
+from shmcmd._run.foreign import surrogate
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning"),
+    pytest.mark.filterwarnings("ignore::shmcmd.DriftWarning"),
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
+TRUE = LennardJones(rc=1.7, truncation="force-shift")
+
+
+@pytest.fixture(autouse=True)
+def short_proposals(monkeypatch):
+    monkeypatch.setattr(surrogate, "_MOST_SWEEPS", 12)
+
+
+def fluid(**settings):
+    atoms = shmcmd.lj_fluid(32, 0.7)
+    atoms.calc = Hidden(TRUE, **settings)
+    return atoms
+
+
+@pytest.mark.parametrize(("properties", "sweeps"), [(("energy", "forces"), 30), (("energy",), 120)])
+def test_the_fit_finds_a_pair_potential(properties, sweeps):
+    sampler = Sampler(fluid(properties=properties), kT=1.5, seed=1)
+    sampler.equilibrate(sweeps)
+    result = sampler.run(30)
+    assert result.spread < 0.4 and result.acceptance["Surrogate"] > 0.6
+    assert "pressure" not in result and "gives no stress" in str(result)
+    again = shmcmd.PairPotential(**sampler.surrogate.todict())
+    assert Sampler(sampler.atoms, kT=1.5, surrogate=again, seed=1).run(30).spread < 0.4
+
+
+def test_no_configuration_is_evaluated_twice_and_all_see_the_true_energy(tmp_path):
+    atoms = fluid()
+    calculator = atoms.calc
+    own = observables.Function("own", lambda atoms: atoms.get_potential_energy())
+    sampler = Sampler(atoms, kT=1.5, surrogate=LennardJones(0.7, rc=1.5), observables=own, seed=1)
+    sampler.equilibrate(10)
+    before = len(calculator.asked)
+    with ase.io.Trajectory(tmp_path / "a.traj", "w", atoms) as trajectory:
+        sampler.attach(trajectory)
+        sampler.attach(lambda: ase.io.write(tmp_path / "a.xyz", atoms, append=True))
+        sampler.attach(sampler.save, 10, tmp_path / "a.npz")
+        result = sampler.run(20)
+    assert 0 < result.acceptance["Surrogate"] < 1 and atoms.calc is calculator
+    assert len(set(calculator.asked)) == len(calculator.asked) == before + result.calls
+    assert result.to_dict()["calls"] == result.calls == 20
+    assert np.array_equal(result["own"].series, result["energy"].series)
+    for name in ("a.traj", "a.xyz"):
+        for frame in ase.io.read(tmp_path / name, ":"):
+            true = TRUE.get_potential_energy(frame)
+            assert frame.get_potential_energy() == pytest.approx(true, abs=1e-4)
+    pressure = 1.5 * 0.7 - TRUE.get_stress(atoms)[:3].mean()
+    assert result["pressure"].series[-1] == pytest.approx(pressure)
+
+
+@pytest.mark.parametrize("settings", [{}, {"pressure": 2.0}, {"moves": moves.HMC(steps=2)}])
+def test_a_checkpoint_goes_on_exactly(tmp_path, settings):
+    sampler = Sampler(fluid(), kT=1.5, seed=1, **settings)
+    sampler.equilibrate(5)
+    sampler.save(path := tmp_path / "a.npz")
+    twins = [Sampler.load(path, calculator=Hidden(TRUE)), pickle.loads(pickle.dumps(sampler))]
+    results = [(x.equilibrate(3), x.run(5))[1] for x in (sampler, *twins)]
+    for result in results[1:]:
+        assert np.array_equal(result["energy"].series, results[0]["energy"].series)
+        assert result._calculator == results[0]._calculator
+    with pytest.raises(ValueError, match="Hidden, which a checkpoint cannot hold"):
+        Sampler.load(path)
+    with pytest.raises(ValueError, match="gives an energy of"):
+        Sampler.load(path, calculator=Hidden(LennardJones(1.01, rc=1.7, truncation="force-shift")))
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.inf])
+def test_an_energy_that_is_not_finite_is_a_counted_rejection(bad):
+    atoms = fluid(fault=lambda calculator, _: bad if len(calculator.asked) % 4 == 0 else 0)
+    with pytest.warns(RuntimeWarning, match="not finite"):
+        result = Sampler(atoms, kT=1.5, surrogate=TRUE, seed=1).run(19)
+    assert result.acceptance["Surrogate"] == 14 / 19 and "not finite: 5" in str(result)
+
+
+def test_a_run_goes_on_after_an_exception():
+    atoms = fluid(fault=lambda calculator, _: 0 / (len(calculator.asked) - 6))
+    sampler = Sampler(atoms, kT=1.5, surrogate=TRUE, seed=1)
+    with pytest.raises(ZeroDivisionError):
+        sampler.run(10)
+    series = sampler.result["energy"].series
+    assert len(series) == 4 and series[-1] == pytest.approx(TRUE.get_potential_energy(atoms))
+    assert not atoms.calc.results
+    sampler.run(3)
+    assert len(sampler.result["energy"].series) == 7
+
+
+def test_edits_are_picked_up():
+    class Scaled(LennardJones):
+        def calculate(self, *arguments, **keywords):
+            super().calculate(*arguments, **keywords)
+            self.results = {name: 3 * x for name, x in self.results.items()}
+
+    atoms = fluid()
+    sampler = Sampler(atoms, kT=1.5, seed=1)
+    edits = [
+        lambda: setattr(sampler, "kT", 2.0),
+        lambda: atoms.set_cell(atoms.cell * 1.02, scale_atoms=True),
+        lambda: setattr(atoms, "calc", LennardJones(rc=1.5)),
+        lambda: setattr(atoms, "calc", Scaled(rc=1.5)),
+        lambda: atoms.calc.set(epsilon=0.5),
+        lambda: atoms.rattle(0.01),
+        lambda: atoms.pop(),
+    ]
+    for edit in edits:
+        sampler.equilibrate(1)
+        edit()
+        assert sampler.run(2)["energy"].series[-1] == pytest.approx(atoms.get_potential_energy())
+
+
+def test_a_cluster_with_fixed_atoms_and_swaps():
+    atoms = Icosahedron("Ar", 2, latticeconstant=1.55)
+    atoms.symbols[::2] = "Kr"
+    atoms.set_constraint(FixAtoms([0, 1]))
+    atoms.calc, start = Hidden(TRUE), atoms.positions.copy()
+    sampler = Sampler(atoms, kT=0.1, moves=[moves.ExactRBSHMC(), moves.Swap()], seed=1)
+    sampler.equilibrate(15)
+    result = sampler.run(10)
+    assert result.acceptance["Swap"] > 0 and result.acceptance["Surrogate"] > 0
+    assert ((atoms.positions != start).any(axis=1) == (np.arange(13) > 1)).all()
+
+
+def test_replicas_and_tempering_report_the_true_energy():
+    common = {"sweeps": 4, "equilibrate": 2, "seed": 1, "workers": 1}
+    measured = [observables.DensityProfile(bins=3), observables.RDF(every=1)]
+    point = shmcmd.replicas.chains(fluid(), 2, kT=1.5, observables=measured, **common)
+    assert point.result.calls == sum(chain.calls for chain in point.chains) > 0
+    profiles = [chain.profile["Ar"].density for chain in point.chains]
+    assert np.allclose(point.result.profile["Ar"].density, np.mean(profiles, axis=0))
+    start = fluid()
+    ladder = shmcmd.replicas.tempering(start, kT=[1.5, 1.51], swap_every=1, **common)
+    assert len(set(start.calc.asked)) == len(start.calc.asked) - 1  # both begin with the start
+    for atoms in (*point.atoms, *(point.atoms[0] for point in ladder)):
+        assert atoms.get_potential_energy() == pytest.approx(TRUE.get_potential_energy(atoms))
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ({"activity": 0.1}, "activity"),
+        ({"observables": observables.ChemicalPotential()}, "ChemicalPotential"),
+        ({"observables": observables.ConfigurationalTemperature()}, "ConfigurationalTemperature"),
+        ({"moves": moves.RBSHMC()}, "RBSHMC"),
+        ({"moves": moves.ExactRBSHMC(steps=3)}, "no settings"),
+        ({"moves": moves.HMC(), "surrogate": TRUE}, "own forces"),
+        ({"surrogate": shmcmd.HardSphere(0.5)}, "hard core"),
+        ({"surrogate": Hidden(TRUE)}, "one of shmcmd's potentials"),
+    ],
+)
+def test_what_cannot_work_is_refused_by_name(settings, named):
+    with pytest.raises((TypeError, ValueError), match=named):
+        Sampler(fluid(), kT=1.5, **settings)
+
+
+def test_stored_results_are_no_calculator():
+    atoms = fluid()
+    atoms.calc = SinglePointCalculator(atoms, energy=0.0)
+    with pytest.raises(TypeError, match="read from a file"):
+        Sampler(atoms, kT=1.5)
