@@ -2,7 +2,7 @@
 
 import sys as _sys
 
-from . import bayes, moves, observables, replicas
+from . import bayes, moves, observables, phases, replicas
 from ._common.statistics import DriftWarning, Estimate, ShortRunWarning, estimate
 from ._run.checkpoint.keys import FORMER_MODULES as _FORMER_MODULES
 from ._run.result import Result
@@ -55,6 +55,7 @@ __all__ = [
     "moves",
     "neighbor_list",
     "observables",
+    "phases",
     "read",
     "read_table",
     "replicas",

@@ -1,8 +1,11 @@
 """`shmcmd energy`."""
 
+import contextlib
+import warnings
 from argparse import ArgumentParser, Namespace
 
 import numpy as np
+from ase.calculators.calculator import PropertyNotImplementedError
 
 from .._common.export import aligned
 from . import _console, _system
@@ -18,12 +21,21 @@ def add_arguments(parser: ArgumentParser) -> None:
 def energy(args: Namespace, _signals: Signals) -> None:
     atoms = _system.build(args)
     total, in_box = float(atoms.get_potential_energy()), bool(atoms.pbc.all())
-    forces = atoms.get_forces(apply_constraint=False)
+    if not np.isfinite(total):
+        raise ValueError(f"the energy is {total}: atoms overlap, or lie within a wall")
+    largest_force = pressure = None
+    with contextlib.suppress(PropertyNotImplementedError):
+        forces = atoms.get_forces(apply_constraint=False)
+        largest_force = float(np.linalg.norm(forces, axis=1).max())
+    with contextlib.suppress(PropertyNotImplementedError), warnings.catch_warnings():
+        # That warning is for those who relax a cell. The virial is right.
+        warnings.filterwarnings("ignore", ".*the cutoff follows the cell")
+        pressure = -float(atoms.get_stress()[:3].mean()) + 0.0 if in_box else None
     values = {
         "energy": total,
         "energy_per_atom": total / len(atoms),
-        "virial_pressure": -float(atoms.get_stress()[:3].mean()) + 0.0 if in_box else None,
-        "largest_force": float(np.linalg.norm(forces, axis=1).max()),
+        "virial_pressure": pressure,
+        "largest_force": largest_force,
         "density": len(atoms) / float(atoms.get_volume()) if in_box else None,
     }
     if args.json:

@@ -34,6 +34,8 @@ class Job:
     """The extent of the trajectory; None until its file has been made."""
     keep_topology: bool = False
     """Whether the trajectory's topology is an input of the job, and so is never replaced."""
+    callables: dict[str, str] = dataclasses.field(default_factory=dict)
+    """By flag, the MODULE:CALLABLE of a calculator or field."""
 
     @property
     def finished(self) -> bool:
@@ -58,7 +60,11 @@ class Job:
     def restore(cls, state: dict[str, Any], checkpoint: Path) -> Self:
         """From a whole checkpoint. One that Sampler.save wrote is a job with nothing left to do."""
         if "job" in state:
-            stored = {"keep_topology": False, **state["job"]}  # older checkpoints lack it
+            stored = {
+                "keep_topology": False,
+                "callables": {},
+                **state["job"],
+            }  # older ones lack them
             job = cls(**{field.name: stored[field.name] for field in dataclasses.fields(cls)})
             job.files = {name: _locate(name, x, checkpoint) for name, x in stored["files"].items()}
             if stored["kernel"] != KERNEL:

@@ -7,9 +7,18 @@ from typing import Any, NoReturn
 
 from .._core.isa import KERNEL
 from .._version import __version__
-from . import _console, _energy, _run, _scan
+from . import _coexist, _console, _energy, _run, _scan
 from ._signals import Signals
 from ._values import UsageError
+
+# Each has a summary, a function that adds its flags to a parser, and one that carries it out.
+_COMMANDS = {
+    "run": ("sample a system", _run.add_run_arguments, _run.run),
+    "resume": ("go on from a checkpoint", _run.add_resume_arguments, _run.resume),
+    "scan": ("sample many state points", _scan.add_arguments, _scan.scan),
+    "coexist": ("find the vapor-liquid phase diagram", _coexist.add_arguments, _coexist.coexist),
+    "energy": ("evaluate one configuration", _energy.add_arguments, _energy.energy),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,12 +40,7 @@ def _parser() -> argparse.ArgumentParser:
     version = f"shmcmd {__version__} (kernel: {KERNEL})"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(required=True)
-    for name, summary, add_arguments, command in (
-        ("run", "sample a system", _run.add_run_arguments, _run.run),
-        ("resume", "go on from a checkpoint", _run.add_resume_arguments, _run.resume),
-        ("scan", "sample many state points", _scan.add_arguments, _scan.scan),
-        ("energy", "evaluate one configuration", _energy.add_arguments, _energy.energy),
-    ):
+    for name, (summary, add_arguments, command) in _COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         add_arguments(subparser)
         subparser.set_defaults(command=command)

@@ -8,6 +8,7 @@ import numpy as np
 from .._common.export import replacing
 from .._common.statistics import Estimate
 from .._run.result import Result
+from ..observables import Profile
 from ..replicas import Point, Scan
 from ..replicas._results import state_label
 
@@ -32,10 +33,10 @@ def save(picture: "Figure", path: Path, overwrite: bool) -> None:
 
 
 def traces(result: Result) -> "Figure":
-    """A trace and a histogram of each quantity that varies, and g(r)."""
+    """A trace and a histogram of each quantity that varies, and g(r) and the density profile."""
     rows = {name: x for name, x in result._rows().items() if name in _TRACED}
     rows = {name: x for name, x in rows.items() if x.error} or rows
-    count = max(len(rows) + bool(result.rdf), 1)
+    count = max(len(rows) + bool(result.rdf) + bool(result.profile), 1)
     picture = figure(9, 0.6 + 2.3 * count)
     picture.suptitle("\n".join(str(result).splitlines()[:2]), fontsize="medium")
     grid = picture.add_gridspec(count, 2, width_ratios=(4, 1))
@@ -43,6 +44,8 @@ def traces(result: Result) -> "Figure":
         trace = picture.add_subplot(grid[row, 0])
         _trace(trace, picture.add_subplot(grid[row, 1], sharey=trace), estimate, result.sweeps)
         trace.set_ylabel(name.replace("_", " "))
+    if result.profile:
+        _profiles(picture.add_subplot(grid[len(rows), :]), result.profile)
     if result.rdf:
         axes = picture.add_subplot(grid[-1, :])
         for (a, b), curve in result.rdf.items():
@@ -53,6 +56,15 @@ def traces(result: Result) -> "Figure":
         axes.set(xlabel="r", ylabel="g(r)", xlim=(0, None))
         axes.legend()
     return picture
+
+
+def _profiles(axes: Any, profiles: dict[str, Profile], of: str = "") -> None:
+    for label, curve in profiles.items():
+        axes.plot(curve.position, curve.density, label=label)
+        band = curve.density - curve.error, curve.density + curve.error
+        axes.fill_between(curve.position, *band, alpha=0.3)
+    axes.set(xlabel="position", ylabel=f"density {of}".strip(), ylim=(0, None))
+    axes.legend(fontsize="small")
 
 
 def _trace(trace: Any, histogram: Any, estimate: Estimate, sweeps: int) -> None:
@@ -80,14 +92,17 @@ def curves(scan: Scan) -> "Figure":
         others = {name: value for name, value in point.state.items() if name != x}
         lines.setdefault(state_label(others), []).append(point)
     first = points[0].chains[0]
-    held = "pressure" if "pressure" in values else "density"
+    is_open = "n" in first
+    held = "n" if is_open else "pressure" if "pressure" in values else "density"
     names = [name for name in first._rows() if name not in ("energy", held)]
+    names = [name for name in names if all(name in point._rows() for point in points)]
     names.sort(key=lambda name: name not in ("pressure", "density"))
     pairs = [(a, b) for a, b in first.rdf if a <= b]
-    count = len(names) + len(pairs)
+    count = len(names) + len(pairs) + len(first.profile)
     rows, columns = -(-count // 2), min(count, 2)
     picture = figure(4.8 * columns, 0.3 + 3.5 * rows)
-    picture.suptitle(f"{first.n_atoms} atoms" + ("" if first.exact else ", APPROXIMATE sampling"))
+    size = "an open system" if is_open else f"{first.n_atoms} atoms"
+    picture.suptitle(size + ("" if first.exact else ", APPROXIMATE sampling"))
     panels = (picture.add_subplot(rows, columns, k + 1) for k in range(count))
     for name, axes in zip(names, panels, strict=False):
         for label, line in lines.items():
@@ -98,6 +113,9 @@ def curves(scan: Scan) -> "Figure":
         axes.set(xlabel=x.replace("_", " "), ylabel=name.replace("_", " "))
         if name == names[0] and any(lines):
             axes.legend()
+    for symbol, axes in zip(first.profile, panels, strict=False):
+        profiles = {state_label(p.state): p.result.profile[symbol] for p in points if p.result}
+        _profiles(axes, profiles, f"of {symbol}")
     for (a, b), axes in zip(pairs, panels, strict=True):
         for point in points:
             if point.result is not None:
@@ -105,4 +123,32 @@ def curves(scan: Scan) -> "Figure":
                 axes.plot(curve.r, curve.g, label=state_label(point.state))
         axes.set(xlabel="r", ylabel=f"g(r), {a}–{b}")
         axes.legend(fontsize="small")
+    return picture
+
+
+def phase_diagram(
+    name: str, temperatures: list[float], found: list[dict[str, Estimate]]
+) -> "Figure":
+    """`name` is that of the temperatures. One without coexistence has an empty dict."""
+    picture = figure(9.6, 4)
+    densities, pressures = picture.subplots(1, 2)
+    rows = sorted(zip(temperatures, found, strict=True), key=lambda row: row[0])
+    at = [temperature for temperature, values in rows if values]
+    style = {"fmt": "o-", "markersize": 3, "capsize": 3, "linewidth": 1}
+
+    def column(key: str) -> tuple[list[float], list[float]]:
+        estimates = [values[key] for _, values in rows if values]
+        return [x.mean for x in estimates], [x.error for x in estimates]
+
+    for phase in "vapor", "liquid":
+        mean, error = column(f"{phase}_density")
+        densities.errorbar(mean, at, xerr=error, label=phase, **style)
+    for k, temperature in enumerate(t for t, values in rows if not values):
+        label = None if k else "no coexistence found"
+        densities.axhline(temperature, color="0.5", linestyle=":", label=label)
+    pressures.errorbar(at, *column("pressure"), color="C2", **style)
+    label = "T / K" if name == "temperature_K" else name
+    densities.set(xlabel="density", ylabel=label, xlim=(0, None))
+    pressures.set(xlabel=label, ylabel="saturation pressure", yscale="log" if at else "linear")
+    densities.legend()
     return picture

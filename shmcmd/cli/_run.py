@@ -9,7 +9,7 @@ from .._run import checkpoint as _checkpoint
 from .._run.result import warn_of_doubts
 from .._run.simulation import Simulation
 from ..io._stores import remove_if_frameless
-from . import _console, _outputs, _plot, _sampling, _system, _values
+from . import _callables, _console, _outputs, _plot, _sampling, _system, _values
 from ._job import DEFAULT_CHECKPOINT_SECONDS, DEFAULT_EVERY, REPORTS, Job
 from ._runner import Runner
 from ._signals import Signals
@@ -33,6 +33,9 @@ def add_resume_arguments(parser: ArgumentParser) -> None:
     add("--sweeps", type=at_least(0), metavar="N", help="a new total for production")
     every = "for a checkpoint of Sampler.save (default: as its samples are spaced)"
     add("--sample-every", type=at_least(0), metavar="N", help=every)
+    for name in "calculator", "field":
+        about = f"where the job's {name} is now, or that of a checkpoint of Sampler.save"
+        add(f"--{name}", type=_callables.checked_name, metavar="MODULE:CALLABLE", help=about)
     _add_shared_arguments(parser, "where the job's trajectory is now, or a first one")
 
 
@@ -51,6 +54,7 @@ def run(args: Namespace, signals: Signals) -> None:
     if args.checkpoint is None:
         refuse(args, ["checkpoint_seconds"], "without --checkpoint")
     job = Job(args.equilibrate, args.sweeps, args.sample_every)
+    job.callables = given(args, ("calculator", "field"))
     _apply_output_flags(args, job)
     moves, observables = _sampling.chosen_moves(args), _sampling.chosen_observables(args)
     inputs = _system.input_files(args)
@@ -59,9 +63,8 @@ def run(args: Namespace, signals: Signals) -> None:
     with Lock(args.checkpoint) if args.checkpoint else nullcontext():
         simulation = Simulation(
             _system.build(args),
-            **_sampling.temperature(args),
+            **_sampling.imposed(args),
             moves=moves,
-            pressure=args.pressure,
             observables=observables,
             seed=args.seed,
             threads=args.threads or 1,
@@ -77,9 +80,17 @@ def resume(args: Namespace, signals: Signals) -> None:
 
 def _resume(args: Namespace, signals: Signals) -> None:
     state = _checkpoint.read(args.checkpoint)
+    if "macrostates" in state:
+        raise ValueError(
+            f"{args.checkpoint} belongs to a phase diagram: to go on, give the `shmcmd coexist` "
+            "command again"
+        )
     with _checkpoint.blaming(args.checkpoint):
-        simulation = Simulation.from_state(state, threads=args.threads)
+        stored = _checkpoint.internal(state)["atoms"]["potential"]
         job = Job.restore(state, args.checkpoint)
+        job.callables |= given(args, ("calculator", "field"))
+        calculator = _callables.rebuild(job.callables, stored)
+        simulation = Simulation.from_state(state, threads=args.threads, calculator=calculator)
     if "job" in state:
         refuse(args, ["sample_every"], "on a job that has been started")
     else:

@@ -30,6 +30,10 @@ _SETTINGS = tuple(dict.fromkeys(name for _, names in _MOVES.values() for name in
 # The flag that asks for each observable, and the flags of its settings.
 _OBSERVABLES: dict[str, tuple[Any, dict[str, str]]] = {
     "rdf": (observables.RDF, {"rdf_max": "r_max", "rdf_bins": "bins"}),
+    "profile": (
+        observables.DensityProfile,
+        {"profile": "axis", "profile_bins": "bins", "profile_limits": "limits"},
+    ),
     "heat_capacity": (observables.HeatCapacity, {}),
     "chemical_potential": (observables.ChemicalPotential, {"insertions": "insertions"}),
     "configurational_temperature": (observables.ConfigurationalTemperature, {}),
@@ -44,7 +48,12 @@ def add_arguments(
     add = ensemble.add_mutually_exclusive_group().add_argument
     add("--kT", type=positive, help="in the potential's units (default 1 for dyson and smooth)")
     add("--temperature-K", type=positive, metavar="T", help="in kelvin, for energies in eV")
-    ensemble.add_argument("--pressure", type=number, help="hold this constant, by volume moves")
+    add = ensemble.add_mutually_exclusive_group().add_argument
+    add("--pressure", type=number, help="hold this constant, by volume moves")
+    reservoir: dict[str, Any] = {"type": _values.by_species(positive), "metavar": "X"}
+    about = "let atoms come and go: the density of an ideal gas beside them, or Ar=0.1,Kr=0.2"
+    add("--activity", **reservoir, help=about)
+    add("--fugacity", **reservoir, help="the same, as that gas's pressure")
 
     about = "A step size left out is tuned. A schedule is VALUE:UNTIL,...,VALUE."
     add = parser.add_argument_group("moves", about).add_argument
@@ -71,6 +80,9 @@ def add_arguments(
     add("--rdf", **_SWITCH, help="g(r) for each pair of species")
     add("--rdf-max", type=_values.positive, metavar="R", help="(default: half the box, or 5 sigma)")
     add("--rdf-bins", type=at_least(1), metavar="N", help="(default 100)")
+    add("--profile", type=str.lower, choices=tuple("xyz"), help="the density along this axis")
+    add("--profile-bins", type=at_least(1), metavar="N", help="(default 100)")
+    add("--profile-limits", type=_values.numbers, metavar="LOW,HIGH", help="(default: the cell)")
     add("--heat-capacity", **_SWITCH, help="from fluctuations, without the kinetic part")
     add("--chemical-potential", **_SWITCH, help="the excess, by Widom insertion")
     add("--insertions", type=at_least(1), metavar="N", help="a sample (default: one an atom)")
@@ -93,7 +105,15 @@ def temperature(args: Namespace) -> dict[str, Any]:
     raise UsageError("give the temperature: --kT, or --temperature-K for energies in eV")
 
 
-def chosen_moves(args: Namespace) -> list[moves.Move]:
+def imposed(args: Namespace) -> dict[str, Any]:
+    """The Sampler's arguments for the ensemble."""
+    return temperature(args) | given(args, ("pressure", "activity", "fugacity"))
+
+
+def chosen_moves(args: Namespace) -> list[moves.Move] | None:
+    """None leaves them to the sampler."""
+    if not given(args, ("move", *_SETTINGS)):
+        return None
     names = args.move or []
     if set(names) <= {"swap"}:  # swaps alone would never leave the starting sites
         names = [_DEFAULT_MOVE, *names]

@@ -12,6 +12,7 @@ from .._system.builders import dyson_gas, lj_fluid
 from ..io import read, read_table
 from ..io._read import files_read
 from . import _values
+from ._callables import checked_name, load_calculator, load_field
 from ._values import UsageError, flag, given, refuse
 
 _DEFAULT_N = 500
@@ -24,11 +25,17 @@ _POTENTIALS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "mie": (potentials.Mie, ("epsilon", "sigma", "mie_n", "mie_m", *_CUT)),
     "morse": (potentials.Morse, ("epsilon", "r0", "rho0", *_CUT)),
     "yukawa": (potentials.Yukawa, ("amplitude", "kappa", *_CUT)),
+    "hard-sphere": (potentials.HardSphere, ("sigma",)),
+    "square-well": (potentials.SquareWell, ("epsilon", "sigma", "rc")),
     "dyson": (potentials.Dyson, ("core",)),
     "smooth": (potentials.SmoothInteraction, ("alpha",)),
 }
-_PARAMETERS = tuple(dict.fromkeys(name for _, names in _POTENTIALS.values() for name in names))
-_LONG_NAMES = {"lennardjones": "lj", "smoothinteraction": "smooth"}
+_TABLE = (*_CUT, "core", "section")
+_PARAMETERS = (*dict.fromkeys(x for _, names in _POTENTIALS.values() for x in names), "section")
+_SPELLINGS = {_values.plain(name): name for name in _POTENTIALS} | {
+    "lennardjones": "lj",
+    "smoothinteraction": "smooth",
+}
 
 
 def add_lattice_arguments(parser: ArgumentParser, density: Any = _values.positive) -> None:
@@ -40,7 +47,7 @@ def add_lattice_arguments(parser: ArgumentParser, density: Any = _values.positiv
     add("--ring", type=_values.positive, metavar="LENGTH", help="put the Dyson gas on a ring")
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_arguments(parser: ArgumentParser, any_calculator: bool = True) -> None:
     add = parser.add_argument_group("reading FILE").add_argument
     add("--format", help="needed only if neither content nor extension tells")
     add("--frame", type=_values.integer, help="from 0, or from the end (default -1, the last)")
@@ -50,13 +57,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     about = "A parameter is a number, or values by species and pair: Ni=1,P=0.5,Ni-P=1.5."
     add = parser.add_argument_group("potential", about).add_argument
-    add("--potential", default="lj", help=f"{', '.join(_POTENTIALS)} or a table file (default lj)")
+    add("--potential", help=f"{', '.join(_POTENTIALS)} or a table file (default lj)")
     add("--rc", type=_values.cutoff, help="cutoff: a length or half-box (for lj, default 3 sigma)")
     truncations = ("shift", "cut", "tail", "force-shift")
     add("--truncation", type=str.lower, choices=truncations, help="(default shift)")
     for name, meaning in {
-        "epsilon": "lj, wca, mie, morse: depth of the well (default 1)",
-        "sigma": "lj, wca, mie: diameter (default 1)",
+        "epsilon": "lj, wca, mie, morse, square-well: depth of the well (default 1)",
+        "sigma": "lj, wca, mie, hard-sphere, square-well: diameter (default 1)",
         "mie_n": "mie: repulsive exponent (default 12)",
         "mie_m": "mie: attractive exponent (default 6)",
         "r0": "morse: place of the minimum (default 1)",
@@ -64,21 +71,25 @@ def add_arguments(parser: ArgumentParser) -> None:
         "amplitude": "yukawa: prefactor (default 1)",
         "kappa": "yukawa: inverse screening length (default 1)",
         "ro": "lj: where --smooth sets in (default 0.66 rc)",
+        "core": "a table: its hard core. dyson: where published moves split (default 5/N)",
     }.items():
         add(flag(name), type=_values.parameter, metavar="X", help=meaning)
     add("--smooth", action="store_true", default=None, help="lj: switch off gradually, as in ASE")
-    add("--core", type=_values.positive, help="dyson: where published moves split (default 5/N)")
+    add("--section", metavar="KEYWORD", help="a table: which one of a LAMMPS file")
     add("--alpha", type=_values.positive, help="smooth: stiffness of its trap (default 1)")
     add("--trap", type=_values.positive, metavar="STIFFNESS", help="confine an open system")
     add("--trap-radius", type=_values.number, metavar="R", help="free within this (default 0)")
     add("--trap-center", type=_values.numbers, metavar="X,Y,Z", help="(default: the centroid)")
+    code: dict[str, Any] = {"type": checked_name, "metavar": "MODULE:CALLABLE"}
+    add("--field", **code, help="add an external field: energies from an array of positions")
+    if any_calculator:
+        add("--calculator", **code, help="instead, the ASE calculator that this returns")
 
 
 def potential_name(args: Namespace) -> str | None:
     """None for a table."""
-    name = _values.plain(args.potential) if not {*args.potential} & {*"./="} else ""
-    name = _LONG_NAMES.get(name, name)
-    return name if name in _POTENTIALS else None
+    text = "lj" if args.potential is None else args.potential
+    return None if {*text} & {*"./="} else _SPELLINGS.get(_values.plain(text))
 
 
 def on_a_line(args: Namespace) -> bool:
@@ -95,22 +106,44 @@ def input_files(args: Namespace) -> list[Path]:
 
 def build(args: Namespace) -> Atoms:
     """The atoms, with their calculator."""
-    atoms = _lattice(args) if args.file is None else _from_file(args)
+    reservoir = next(iter(given(args, ("activity", "fugacity")).values()), None)
+    if args.file is not None:
+        atoms = _from_file(args)
+    elif reservoir is not None and args.density is None and not on_a_line(args):
+        atoms = empty_box(args)
+    else:
+        atoms = _lattice(args)
     if args.open or (args.trap and args.file is None):
         atoms.pbc, atoms.cell = False, [0, 0, 0]
-    atoms.calc = _potential(args, atoms)
+    species = atoms.symbols.species() | set(reservoir if isinstance(reservoir, dict) else ())
+    atoms.calc = calculator(args, atoms, species)
     return atoms
+
+
+def _cell(box: list[float] | None) -> Any:
+    return [box[:3], box[3:6], box[6:]] if box and len(box) == 9 else box
+
+
+def empty_box(args: Namespace) -> Atoms:
+    if args.box is None:
+        raise UsageError(
+            "give a structure FILE, --box for an empty box, or --density for a lattice"
+        )
+    unused = ("n", "composition", "ring", "format", "frame", "species", "open")
+    refuse(args, unused, "on an empty box")
+    if len(args.box) not in (1, 3, 6, 9) or (len(args.box) < 9 and min(args.box) <= 0):
+        raise UsageError("--box takes 1 or 3 positive edges, edges and angles, or 9 numbers")
+    return Atoms(cell=args.box * 3 if len(args.box) == 1 else _cell(args.box), pbc=True)
 
 
 def _from_file(args: Namespace) -> Atoms:
     refuse(args, ("n", "density", "composition", "ring"), "on a structure from a file")
     if args.open:
         refuse(args, ["box"], "with --open")
-    box = args.box
-    if box and len(box) == 9:
-        box = [box[:3], box[3:6], box[6:]]
     index = -1 if args.frame is None else args.frame
-    return read(args.file, index=index, format=args.format, box=box, species=args.species)
+    return read(
+        args.file, index=index, format=args.format, box=_cell(args.box), species=args.species
+    )
 
 
 def _lattice(args: Namespace) -> Atoms:
@@ -125,26 +158,36 @@ def _lattice(args: Namespace) -> Atoms:
     return lj_fluid(args.n or _DEFAULT_N, args.density, args.composition)
 
 
-def _potential(args: Namespace, atoms: Atoms) -> potentials.Potential:
+def calculator(args: Namespace, atoms: Atoms, species: set[str]) -> Any:
+    """The parameters may name only these species, if there are any."""
+    if given(args, ["calculator"]):
+        refuse(args, ("potential", *_PARAMETERS, *_TRAP, "field"), "with --calculator")
+        return load_calculator(args.calculator)
+    potential = _potential(args, atoms, species)
+    return potential if args.field is None else potential + load_field(args.field)
+
+
+def _potential(args: Namespace, atoms: Atoms, species: set[str]) -> potentials.Potential:
     name = potential_name(args)
-    kind, own = _POTENTIALS[name] if name else (potentials.PairPotential, _CUT)
+    kind, own = _POTENTIALS[name] if name else (potentials.PairPotential, _TABLE)
     foreign = [x for x in _PARAMETERS if x not in own] + list(_TRAP if on_a_line(args) else ())
-    refuse(args, foreign, f"on --potential {args.potential}")
+    refuse(args, foreign, f"on --potential {args.potential or name}")
     if not args.smooth:
         refuse(args, ["ro"], "without --smooth")
     if not args.trap:
         refuse(args, _TRAP, "without --trap")
     parameters = given(args, own)
     for key, value in parameters.items():
-        _check_species(key, value, atoms)
+        _check_species(key, value, species)
     parameters = {key.removeprefix("mie_"): value for key, value in parameters.items()}
     if name is None:
         files = _table_files(args.potential)
-        _check_species("potential", files, atoms)
+        _check_species("potential", files, species)
+        section = parameters.pop("section", None)
         if isinstance(files, str):
-            parameters["u"] = read_table(files)
+            parameters["u"] = read_table(files, section)
         else:
-            parameters["u"] = {pair: read_table(file) for pair, file in files.items()}
+            parameters["u"] = {pair: read_table(file, section) for pair, file in files.items()}
     if args.trap:
         if atoms.pbc.any():
             raise UsageError(f"a trap is not periodic, but {args.file} is: add --open")
@@ -165,13 +208,12 @@ def _table_files(text: str) -> str | dict[tuple[str, str], str]:
         raise UsageError(f"--potential {text} is neither a file nor one of {names}") from None
 
 
-def _check_species(name: str, value: object, atoms: Atoms) -> None:
-    if isinstance(value, dict):
-        present = atoms.symbols.species()
-        if absent := {symbol for pair in value for symbol in pair} - present:
-            raise UsageError(
-                f"{flag(name)} names {min(absent)}, but the atoms are {', '.join(sorted(present))}"
-            )
+def _check_species(name: str, value: object, present: set[str]) -> None:
+    named = {symbol for pair in value for symbol in pair} if isinstance(value, dict) else set()
+    if present and (absent := named - present):
+        raise UsageError(
+            f"{flag(name)} names {min(absent)}, but the atoms are {', '.join(sorted(present))}"
+        )
 
 
 def renamed_species(atoms: Atoms) -> dict[str, str]:

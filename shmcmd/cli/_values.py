@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -120,6 +121,25 @@ def parameter(text: str) -> float | dict[tuple[str, str], float]:
     if "=" not in text:
         return number(text)
     return {pair: number(value) for pair, value in by_pair(text).items()}
+
+
+def by_species(value: Callable[[str], Any]) -> Callable[[str], Any]:
+    """From one value, or from Ar=x,Kr=y. A value may have commas of its own."""
+
+    def parse(text: str) -> Any:
+        if "=" not in text:
+            return value(text)
+        found = {}
+        for item in re.split(r",(?=[^,=]*=)", text):
+            symbol, equals, rest = map(str.strip, item.partition("="))
+            if not (symbol and equals):
+                raise ArgumentTypeError(f"{item!r} is not of the form NAME=VALUE")
+            if symbol.title() in found:
+                raise ArgumentTypeError(f"{symbol} is given twice")
+            found[symbol.title()] = value(rest)
+        return found
+
+    return parse
 
 
 def cutoff(text: str) -> object:

@@ -1,0 +1,142 @@
+"""The speed of insertions and deletions, by CPU time: against LAMMPS's fix gcmc, and with N.
+
+python benchmarks/exchange.py lammps    independent values of N a second, in NIST's box
+python benchmarks/exchange.py size      the cost of an insertion at N = 500 and 100,000
+python benchmarks/exchange.py tuning    the first, for other shares of the exchanges
+"""
+
+import argparse
+import ctypes
+import math
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import shmcmd
+from shmcmd._run.simulation import Simulation
+from shmcmd.moves import _exchange
+
+KT, LN_Z, EDGE, RC, N = 1.5, -1.568213, 8.0, 3.0, 310
+# Exchanges, and steps of dynamics after them.
+LAMMPS_CYCLES = ((100, 3), (100, 10), (100, 40))
+
+
+def start(n=N, rc=RC):
+    atoms = shmcmd.lj_fluid(n, N / EDGE**3)
+    atoms.calc = shmcmd.LennardJones(rc=rc, truncation="tail")
+    return atoms
+
+
+def show(label, n, seconds, trials):
+    found = shmcmd.estimate(n)
+    rate = found.ess / seconds
+    print(
+        f"{label:36} N = {found}, {found.ess:5.0f} independent, {rate:6.1f} a second, "
+        f"{trials / seconds:,.0f} trials a second",
+        flush=True,
+    )
+    return rate
+
+
+def ours(seconds, label="shmcmd"):
+    simulation = Simulation(start(), kT=KT, activity=math.exp(LN_Z), seed=1)
+    simulation.equilibrate(300)
+    started = time.process_time()
+    for _ in simulation.irun(10**9, interval=200):
+        if (spent := time.process_time() - started) > seconds:
+            break
+    record = simulation.record
+    return show(label, record.column("n"), spent, record.counts["Exchange"][0])
+
+
+def lammps_gcmc(seconds, exchanges, steps):
+    """Without a tail, which would make it sum the whole energy for each trial. The activity is
+    raised by the tail's share instead, so that the density is the same.
+    """
+    # The wheel of LAMMPS does not know where that of MPICH put its library.
+    for library in Path(sys.prefix, "lib").glob("libmpi.so.*"):
+        ctypes.CDLL(str(library), ctypes.RTLD_GLOBAL)
+    from lammps import lammps
+
+    tail = 16 / 3 * math.pi * N / EDGE**3 * (RC**-9 / 3 - RC**-3)
+    md = lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+    box = f"region box block 0 {EDGE} 0 {EDGE} 0 {EDGE}"
+    md.commands_list(["units lj", box, "create_box 1 box", "mass 1 1"])
+    md.create_atoms(N, list(range(1, N + 1)), [1] * N, start().positions.ravel().tolist())
+    md.commands_list(
+        [
+            f"velocity all create {KT} 1 mom yes dist gaussian",
+            f"pair_style lj/cut/opt {RC}",
+            "pair_coeff 1 1 1 1",
+            "neighbor 0.3 bin",
+            "neigh_modify delay 0 every 1 check yes",
+            "compute_modify thermo_temp dynamic/dof yes",
+            "timestep 0.005",
+            "fix 1 all nve",
+            f"fix 2 all langevin {KT} {KT} 0.3 1",
+            "run 1000",
+            # In reduced units the thermal wavelength is 1, so μ is kT ln z.
+            f"fix 3 all gcmc {steps} {exchanges} 0 1 1 {KT} {KT * LN_Z - tail} 0",
+            f"run {50 * steps}",
+        ]
+    )
+    n, started = [], time.process_time()
+    while (spent := time.process_time() - started) < seconds:
+        md.command(f"run {5 * steps} pre no post no")
+        n.append(md.get_natoms())
+    md.close()
+    return show(f"LAMMPS, {exchanges} exchanges, {steps} steps", n, spent, 5 * exchanges * len(n))
+
+
+def against_lammps(seconds):
+    rate = ours(seconds)
+    best = max(lammps_gcmc(4 * seconds, *cycle) for cycle in LAMMPS_CYCLES)
+    print(f"ratio to the best of LAMMPS: {rate / best:.0f}")
+
+
+def trial_cost(n, rc, seconds):
+    """Of the exchanges alone, in a fluid that has melted, with the same share of insertions."""
+    simulation = Simulation(start(n, rc), kT=KT, activity=math.exp(LN_Z), seed=1)
+    simulation.equilibrate(100 if n < 10_000 else 6)
+    kernel = simulation.chain.drivers["Exchange"].kernel
+    kernel.insertion_share, kernel.attempts = 0.9, 10 * n
+    sweeps, started = 0, time.process_time()
+    while (spent := time.process_time() - started) < seconds:
+        kernel.sweep()
+        simulation.system.end_sweep()
+        sweeps += 1
+    return spent / (sweeps * kernel.attempts)
+
+
+def against_size(seconds):
+    for rc in RC, "half-box":
+        small, large = (trial_cost(n, rc, seconds / 5) for n in (500, 100_000))
+        print(
+            f"rc = {rc}: {1e9 * small:.0f} ns a trial at N = 500, {1e9 * large:.0f} ns at 100,000, "
+            f"ratio {large / small:.2f}"
+        )
+
+
+def tuning(seconds):
+    for name, values in {
+        "_PRICED_PER_ATOM": (0.75, 1.5, 3, 6),
+        "_MOST_INSERTIONS_PER_DELETION": (1, 3, 6, 12),
+    }.items():
+        usual = getattr(_exchange, name)
+        for value in values:
+            setattr(_exchange, name, value)
+            ours(seconds, f"{name} = {value}")
+        setattr(_exchange, name, usual)
+
+
+if __name__ == "__main__":
+    parts = {"lammps": against_lammps, "size": against_size, "tuning": tuning}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--seconds", type=float, default=10, help="for each of our measurements")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", shmcmd.ShortRunWarning)
+    parts[arguments.part](arguments.seconds)

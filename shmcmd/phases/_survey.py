@@ -1,0 +1,65 @@
+"""A quick pass up and down in N, which lays out the windows and gives their chains a start."""
+
+import itertools
+import math
+import threading
+
+import numpy as np
+
+from .._run.simulation import Simulation
+from ..replicas._plan import child_seed
+from ._distribution import LEAST_FALL, highest_barrier
+from ._walker import Walker, ideal_ln_activity
+from ._windows import Window
+
+# A chain needs a time of its square to cross a window, but a narrow one mixes the shapes of a
+# droplet slowly, and wastes attempts at its walls.
+_LINKS = 16
+_CROSSINGS = 3  # of each link, for a first guess of its activity
+# P / ρkT at which an open-ended survey may stop. It is under 1 in any phases that can coexist.
+_COMPRESSED = 1.0
+_SPARE_FALL = 4.0  # in ln Π at n_max, for the errors of the survey
+_DENSEST = 1.2  # ρσ³
+
+
+def survey(simulation: Simulation, n_max: int | None, seed: int) -> list[Window]:
+    """From an empty box. Without `n_max`, it goes on until it has passed any liquid."""
+    walker = Walker(simulation, threading.Event())
+    system, windows = simulation.system, list[Window]()
+    sigma = system.model.sigma.diagonal()[walker.kernel.exchanged].min()
+    most = n_max or max(math.ceil(_DENSEST * system.volume / sigma**3), 2)
+    count = math.ceil(most / _LINKS)
+    edges = [most * k // count for k in range(count + 1)]
+
+    def visit(low: int, excess: np.ndarray, side: int) -> dict:
+        walker.enter(low, excess)
+        simulation.chain.refit()
+        walker.learn(_CROSSINGS)
+        return walker.state() | {"seed": child_seed(seed, low, side)}
+
+    guess, links = 0.0, 0
+    for low, high in itertools.pairwise(edges):
+        state, links = visit(low, np.full(high - low, guess), 0), high - low
+        no_blocks = np.zeros((0, links + 1, 3))
+        windows.append(Window(low, [walker.excess], [state], [no_blocks] * 2, due=[-1, -1]))
+        guess = walker.excess[links // 2 :].mean()
+        if n_max is None and _is_past_liquid(windows, system.volume):
+            break
+    for window in reversed(windows):
+        window.states.append(visit(window.low, window.excess[0], 1))
+        window.excess.append(walker.excess)
+    return windows
+
+
+def _is_past_liquid(windows: list[Window], volume: float) -> bool:
+    excess = np.concatenate([window.excess[0] for window in windows])
+    ln_z = excess + ideal_ln_activity(0, len(excess), volume)
+    ln_q, n = np.append(0, -np.cumsum(ln_z)), len(excess)
+    if n < 3 * _LINKS:
+        return False
+    recent = ln_z[-_LINKS // 2 :].mean()
+    if ln_q[-1] + n * recent < _COMPRESSED * n:
+        return False
+    _, (first, _, last) = highest_barrier(ln_q)
+    tangent = ln_q[last] + (n - last) * (ln_q[last] - ln_q[first]) / (last - first)
+    return bool(tangent - ln_q[-1] > LEAST_FALL + _SPARE_FALL)
