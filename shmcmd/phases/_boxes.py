@@ -18,7 +18,6 @@ _TRANSFER_STREAM, _VOLUME_STREAM = 1 << 17, (1 << 17) + 1
 # each particle. The most take about four times as long as the rest of a sweep.
 _TRANSFERRED, _ATTEMPTS = 0.05, (0.5, 20.0)
 _ROUND = 8  # sweeps between two steps of tuning
-_VOLUME_ATTEMPTS = 2  # in a sweep
 _VOLUME_ACCEPTANCE, _LONGEST_STEP = 0.45, 1.0
 _NARROWEST = 1.5  # half a box whose cutoff follows it, in σ
 _RUNAWAY_VOLUME = 1e30  # times that of the start
@@ -84,8 +83,8 @@ class Boxes:
         self.transfer.sweep()
         random = Stream(first.key, first.sweeps, _VOLUME_STREAM)
         changed: set[int] = set()
-        for k in range(_VOLUME_ATTEMPTS):
-            changed |= self._try_volumes(random, 0 if self.pressure is None else k % 2)
+        for k in [0] if self.pressure is None else [0, 1]:
+            changed |= self._try_volumes(random, k)
         for k in changed:
             self.boxes[k].chain.refresh()
         if tuning and first.sweeps % _ROUND == 0:

@@ -95,7 +95,7 @@ def gibbs(
         those of the phases. Of a pair, the first gives the potential. They are not changed.
     equilibrate, sweeps : int
         The numbers of sweeps of equilibration and of production. A sweep moves each particle
-        once, and tries a tuned number of transfers and two changes of volume.
+        once, and tries a tuned number of transfers and a change of the volumes.
     kT, temperature_K : float, optional
         The temperature, as an energy or in kelvin. Give exactly one.
     pressure : float, optional

@@ -28,7 +28,7 @@ from ._walker import Walker
 from ._windows import BLOCKS_PER_ROUND, Window, plan_round
 
 # Before a chain collects, it makes so many sweeps, and crosses each link so often in one lesson.
-_SETTLING_SWEEPS, _CROSSINGS = 180, 6
+_SETTLING_SWEEPS, _CROSSINGS = 180, 4
 
 
 def macrostates(

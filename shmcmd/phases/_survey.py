@@ -15,10 +15,14 @@ from ._windows import Window
 # A chain needs a time of its square to cross a window, but a narrow one mixes the shapes of a
 # droplet slowly, and wastes attempts at its walls.
 _LINKS = 16
-_CROSSINGS = 3  # of each link, for a first guess of its activity
-# P / ρkT at which an open-ended survey may stop. It is under 1 in any phases that can coexist.
+# In a small box, a window spans at most this much of ρσ³, since the densest links cost the most.
+_WIDEST, _FEWEST_LINKS = 0.06, 4
+_CROSSINGS = 2  # of each link, for a first guess of its activity
+# P / ρkT at which a survey that has seen no barrier may stop.
+# It is under 1 in any phases that can coexist.
 _COMPRESSED = 1.0
-_SPARE_FALL = 4.0  # in ln Π at n_max, for the errors of the survey
+_CLEAR_BARRIER = 4.0  # in ln Π: more than the errors of the survey could make
+_SPARE_FALL = 3.5  # in ln Π at n_max, for the errors of the survey
 _DENSEST = 1.2  # ρσ³
 
 
@@ -28,7 +32,8 @@ def survey(simulation: Simulation, n_max: int | None, seed: int) -> list[Window]
     system, windows = simulation.system, list[Window]()
     sigma = system.model.sigma.diagonal()[walker.kernel.exchanged].min()
     most = n_max or max(math.ceil(_DENSEST * system.volume / sigma**3), 2)
-    count = math.ceil(most / _LINKS)
+    width = min(max(_WIDEST * system.volume / sigma**3, _FEWEST_LINKS), _LINKS)
+    count = math.ceil(most / width)
     edges = [most * k // count for k in range(count + 1)]
 
     def visit(low: int, excess: np.ndarray, side: int) -> dict:
@@ -55,11 +60,10 @@ def _is_past_liquid(windows: list[Window], volume: float) -> bool:
     excess = np.concatenate([window.excess[0] for window in windows])
     ln_z = excess + ideal_ln_activity(0, len(excess), volume)
     ln_q, n = np.append(0, -np.cumsum(ln_z)), len(excess)
-    if n < 3 * _LINKS:
+    barrier, (first, _, last) = highest_barrier(ln_q)
+    recent = ln_z[-windows[-1].links :].mean()
+    compressed = len(windows) > 2 and ln_q[-1] + n * recent > _COMPRESSED * n
+    if barrier < _CLEAR_BARRIER and not compressed:
         return False
-    recent = ln_z[-_LINKS // 2 :].mean()
-    if ln_q[-1] + n * recent < _COMPRESSED * n:
-        return False
-    _, (first, _, last) = highest_barrier(ln_q)
     tangent = ln_q[last] + (n - last) * (ln_q[last] - ln_q[first]) / (last - first)
     return bool(tangent - ln_q[-1] > LEAST_FALL + _SPARE_FALL)

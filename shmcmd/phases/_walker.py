@@ -23,10 +23,24 @@ _PRIOR_CROSSINGS = 30
 _BLIND_STEP = 1.5  # in ln z, for a chain that has crossed no link
 _PUSH_PER_SWEEP, _STRONGEST_PUSH, _SWEEPS_TO_ENTER = 0.25, 50.0, 5000
 _SWEEPS_BETWEEN_STOPS = 64
+_FEWEST_ATTEMPTS = 100  # in a sweep, which has its own overhead
 
 
 class Stopped(Exception):
     """The caller no longer waits for the result."""
+
+
+class _WindowExchanges(ExchangeDriver):
+    """N soon crosses a narrow window, and then it is the structure that has to change. So a sweep
+    has fewer exchanges than usual.
+    """
+
+    def follow_geometry(self) -> None:
+        self.kernel.far = None  # the chances are those of the whole energy
+
+    def configure(self) -> None:
+        super().configure()
+        self.kernel.attempts = max(self.kernel.attempts // 3, _FEWEST_ATTEMPTS)
 
 
 class Walker:
@@ -35,9 +49,14 @@ class Walker:
     def __init__(self, simulation: Simulation, stop: threading.Event) -> None:
         self.simulation, self.stop = simulation, stop
         self.system, self.chain = simulation.system, simulation.chain
-        driver = self.chain.drivers["Exchange"]
-        assert isinstance(driver, ExchangeDriver)
-        self.kernel = driver.kernel
+        usual = self.chain.drivers["Exchange"]
+        driver = _WindowExchanges(
+            self.system, simulation.ensemble, usual.kernels[0].stream, self.chain.refit
+        )
+        driver.load_state(usual.state())
+        self.chain.drivers["Exchange"], self.kernel = driver, driver.kernel
+        self.chain.kernels = [x for each in self.chain.drivers.values() for x in each.kernels]
+        self.chain.refresh()
         self.low, self.excess = 0, np.zeros(0)
 
     def _allow(self, low: int, excess: np.ndarray) -> None:
@@ -102,8 +121,6 @@ class Walker:
             if tuning:
                 self.chain.tune(length)
             else:
-                self.chain.run(0, 0, 0, None)  # ends the tuning, which sets `far` again
-                self.kernel.far = None  # the chances are those of the whole energy
                 self.chain.run(length, 0, 0, None)
 
     def state(self) -> dict[str, Any]:

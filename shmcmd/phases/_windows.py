@@ -11,7 +11,7 @@ from ._walker import crossings_of, ideal_ln_activity
 BLOCKS_PER_ROUND = 16
 _GROUPS = 8  # into which the blocks of one chain are joined, for the errors
 _FEWEST_CROSSINGS = 5  # of a link in each direction, for its error to mean anything
-_FIRST_SWEEPS = 24 * BLOCKS_PER_ROUND
+_FIRST_SWEEPS = 20 * BLOCKS_PER_ROUND
 _MOST_GROWTH = 4.0  # in one round, since the variances that it rests on are rough
 _MOST_WORK = 3e6  # moves in one task, some ten seconds, which is all that a kill can cost
 _FIXED_WORK = 30  # of a sweep, in moves

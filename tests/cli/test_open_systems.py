@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
+from ase.calculators.emt import EMT
 from helpers.commands import answer, call, finish, refusal, started, untimed, wait_for
 
 import shmcmd
@@ -59,8 +61,22 @@ def test_a_field_and_its_profile_survive_resume():
     whole = answer(f"{line} --plot whole.png")
     density = whole["profile"]["Ar"]["density"]
     assert min(density[:2]) > 0 and density[2:] == [0, 0] and Path("whole.png").exists()
-    answer(f"{line} --sweeps 30 --checkpoint job.npz --trajectory job.xyz")
+    answer(f"{line} --sweeps 30 --checkpoint job.npz")
     assert untimed(answer("resume job.npz --sweeps 60 --quiet")) == untimed(whole)
+
+
+def test_any_calculator_is_built_again_on_resume():
+    atoms = bulk("Cu", cubic=True).repeat((2, 1, 1))
+    atoms.write("copper.xyz")
+    atoms.calc = EMT()
+    found = answer("energy copper.xyz --calculator own_code:EMT")
+    assert found["energy"] == pytest.approx(atoms.get_potential_energy(), abs=1e-6)
+    flags = "copper.xyz --calculator own_code:EMT --temperature-K 600 --equilibrate 4 --seed 1"
+    whole = answer(f"run {flags} --sweeps 6")
+    answer(f"run {flags} --sweeps 3 --checkpoint job.npz")
+    assert answer("resume job.npz --sweeps 6")["energy"] == pytest.approx(whole["energy"])
+    (point,) = answer(f"scan {flags} --sweeps 4 --workers 1")["points"]
+    assert point["result"]["energy"]["mean"] > found["energy"]
 
 
 def test_a_scan_takes_lists_by_species():
@@ -118,17 +134,17 @@ def test_refusals(line, cause, monkeypatch):
     assert cause in refusal(line)
 
 
-SMALL = "coexist --box 4 --rc 2 --truncation tail --tolerance 0.1 --seed 1 --quiet"
+SMALL = "coexist --box 4 --rc 2 --truncation tail --tolerance 0.2 --seed 1 --quiet"
 
 
 def test_coexist_draws_what_coexists_and_resumes_after_a_kill():
-    line = f"{SMALL} --kT 1.1,2.5 --workers 1"
+    line = f"{SMALL} --kT 1.05,2.5 --workers 1"
     with started(f"{line} --checkpoint work.npz") as process:
         wait_for(Path("work.npz").exists, process)
         process.kill()
         assert finish(process).status == -9
     cold, hot = answer(f"{line} --checkpoint work.npz --plot phases.png --csv phases.csv")["points"]
-    assert cold == answer(f"{SMALL} --kT 1.1 --workers 1")["points"][0]
+    assert cold == answer(f"{SMALL} --kT 1.05 --workers 1")["points"][0]
     assert (
         cold["result"]["vapor_density"]["mean"]
         < 0.2

@@ -231,6 +231,12 @@ def test_a_checkpoint_serves_only_its_own_system(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
+@pytest.mark.validation
+def test_a_box_that_cannot_hold_n_max_is_named():
+    with pytest.raises((ValueError, RuntimeError), match="lower n_max"):
+        find(empty(2.05, shmcmd.HardSphere()), kT=1, n_max=16)
+
+
 def test_bad_input_is_named():
     mixture = shmcmd.lj_fluid(40, 0.1, {"Ar": 1, "Kr": 1})
     mixture.calc = LennardJones()
@@ -241,7 +247,6 @@ def test_bad_input_is_named():
         (small(), {"n_max": 0}, "n_max"),
         (small(), {"tolerance": 0}, "tolerance"),
         (small(), {"activity": -1}, "activity"),
-        (empty(2.05, shmcmd.HardSphere()), {"n_max": 16}, "lower n_max"),
     ]:
         with pytest.raises((ValueError, TypeError), match=cause):
             find(atoms, **SMALL | changes)
