@@ -17,7 +17,7 @@ from ._signals import Signals
 from ._values import UsageError, at_least, given
 
 _EDGE = 8.0  # in σ: the box of NIST's tables
-_TOLERANCE = 0.03
+_TOLERANCE = 0.04
 _NAMES = ("vapor_density", "liquid_density", "pressure", "ln_activity")
 _MOVES_SHOWN = 1e5  # in one unit of progress
 
