@@ -57,7 +57,8 @@ def test_an_empty_box_gives_the_librarys_chain(flags, calc, imposed):
 
 
 def test_a_field_and_its_profile_survive_resume():
-    line = f"run --box 6 --kT 2 --activity 0.1 --field own_code:slit --profile z --profile-bins 4 {SHORT}"
+    line = f"run --box 6 --kT 2 --activity 0.1 --field own_code:slit {SHORT}"
+    line += " --profile z --profile-bins 4"
     whole = answer(f"{line} --plot whole.png")
     density = whole["profile"]["Ar"]["density"]
     assert min(density[:2]) > 0 and density[2:] == [0, 0] and Path("whole.png").exists()
@@ -81,7 +82,8 @@ def test_any_calculator_is_built_again_on_resume():
 
 def test_a_scan_takes_lists_by_species():
     found = answer(
-        f"scan --box 6 --kT 2 --activity Ar=0.01,0.1,Kr=0.05 --profile x --workers 1 --plot s.png {SHORT}"
+        f"scan --box 6 --kT 2 --activity Ar=0.01,0.1,Kr=0.05 --profile x --workers 1 "
+        f"--plot s.png {SHORT}"
     )
     low, high = found["points"]
     assert low["state"] == {"kT": 2, "activity_Ar": 0.01, "activity_Kr": 0.05}

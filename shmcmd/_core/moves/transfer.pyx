@@ -28,7 +28,7 @@ cdef class TransferMove(Move):
     holds, a site that overlaps is never taken away.
 
     `insertions[box, type]` gains the trial insertions, and the sum of their Widom weights
-    V exp(-ΔU / kT) / (N + 1), whose mean is one over the activity.
+    V exp(-ΔU / kT) / (N + 1), from which the activity follows.
     """
 
     cdef public int attempts
@@ -60,7 +60,7 @@ cdef class TransferMove(Move):
                 box.start_changes()
                 self.changes[k] = SumChanges(box.cutoff, 0, 0, 0)
             with nogil:
-                for k in range(stretch):
+                for _ in range(stretch):
                     if should_stop(self.system.spaces) or should_stop(self.other.spaces):
                         break
                     if below(&self.proposals, 2):
