@@ -2,7 +2,7 @@
 
 import sys as _sys
 
-from . import bayes, moves, observables, phases, replicas
+from . import bayes, molecules, moves, observables, phases, replicas
 from ._common.statistics import DriftWarning, Estimate, ShortRunWarning, estimate
 from ._run.checkpoint.keys import FORMER_MODULES as _FORMER_MODULES
 from ._run.result import Result
@@ -13,6 +13,7 @@ from ._version import __version__
 from .io import TrajectoryWriter, read, read_table
 from .potentials import (
     WCA,
+    Coulomb,
     Dyson,
     ExternalField,
     HardSphere,
@@ -30,6 +31,7 @@ _sys.modules.update({old: _sys.modules[new] for old, new in _FORMER_MODULES.item
 
 __all__ = [
     "WCA",
+    "Coulomb",
     "DriftWarning",
     "Dyson",
     "Estimate",
@@ -52,6 +54,7 @@ __all__ = [
     "dyson_gas",
     "estimate",
     "lj_fluid",
+    "molecules",
     "moves",
     "neighbor_list",
     "observables",

@@ -2,9 +2,11 @@
 
 import numpy as np
 from ase import Atoms
-from ase.data import atomic_masses, atomic_numbers
+from ase.data import atomic_masses
 
-from .geometry import check_atoms, check_not_coincident, mobile_indices
+from .geometry import check_atoms, mobile_indices
+from .molecules import MOLECULE, SITE_INDEX, SITE_TYPE, mark
+from .starts import checked_positions
 from .system import System
 
 
@@ -14,13 +16,16 @@ class Binding:
     def __init__(self, atoms: Atoms, system: System, is_open: bool) -> None:
         self.atoms, self.system = atoms, system
         self._revision = system.potential._revision
-        self._numbers = np.array([atomic_numbers[symbol] for symbol in system.model.species])
+        self._numbers = system.model.atomic_numbers
+        self._watched = ["initial_charges"] * (system.model.coulomb is not None)
+        self._watched += [MOLECULE, SITE_INDEX, SITE_TYPE] * bool(system.model.molecules)
         # For each site, one more than its row in `atoms`; so zero for a site that is new.
         self._rows = system.site_array(np.int32) if is_open else None
         self._number_rows()
 
     def _number_rows(self) -> None:
         self._published = self.atoms.numbers.astype(np.uint8)
+        self._marks = [np.copy(self.atoms.arrays.get(name, 0)) for name in self._watched]
         if self._rows is not None:
             self.system.rows(self._rows)[:] = np.arange(1, self.system.n + 1)
 
@@ -30,6 +35,7 @@ class Binding:
         return (
             system.potential._revision == self._revision
             and np.array_equal(atoms.numbers, self._published)
+            and all(map(np.array_equal, (atoms.arrays.get(x, 0) for x in self._watched), self._marks))
             and np.array_equal(atoms.cell.array, system.box.cell.array)
             and np.array_equal(atoms.pbc, system.box.pbc)
             and (
@@ -45,8 +51,7 @@ class Binding:
         used = np.s_[:, : system.dimensions]
         if not np.array_equal(atoms.positions[used], system.positions[used]):
             check_atoms(atoms, system.model.sigma.min())
-            check_not_coincident(atoms, system.model)
-            system.start_from(atoms.positions * (np.arange(3) < system.dimensions))
+            system.start_from(checked_positions(atoms, system.model))
 
     def publish(self) -> Atoms:
         """Copies the system to the atoms."""
@@ -70,6 +75,15 @@ class Binding:
         arrays["numbers"] = numbers
         if "masses" in arrays:
             arrays["masses"][~kept] = atomic_masses[numbers[~kept]]
+        model = self.system.model
+        if model.molecules and not kept.all():
+            for template, sites in model.bodies_of(self.system.types):
+                if template.labels:
+                    mark(self.atoms, sites, template)
+                elif SITE_TYPE in arrays:
+                    arrays[SITE_TYPE][sites] = template.name
+        if model.coulomb is not None:
+            arrays["initial_charges"] = self.system.charges.copy()
         self._number_rows()
 
 

@@ -1,5 +1,6 @@
 """What is imposed on a system: its temperature, and its pressure or activities."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -7,9 +8,11 @@ from typing import Any
 
 from ase import Atoms, units
 from ase.data import atomic_numbers
+from ase.symbols import string2symbols
 
 from .._common.checks import finite, positive
 from .geometry import mobile_indices
+from .molecules import molecule_names, site_labels
 
 BySpecies = float | Mapping[str, float] | None
 
@@ -24,15 +27,21 @@ class Ensemble:
 
     @property
     def activities(self) -> dict[str, float]:
-        """Of the species that are exchanged; empty in a closed system."""
+        """Empty in a closed system. A salt, whose ions come and go together, is "Na+Cl"."""
         if self.fugacity is not None:
             return {name: value / self.kT for name, value in self.fugacity.items()}
         return self.activity or {}
 
+    @property
+    def exchanged(self) -> list[str]:
+        """The species and molecules whose numbers change."""
+        return list(dict.fromkeys(x for name in self.activities for x in name.split("+")))
+
     def reduced_potential(self, energy: float, volume: float, counts: Mapping[str, int]) -> float:
-        """Minus the logarithm of a state's weight, but for factors that depend on N and V alone."""
+        """Minus the logarithm of a state's weight, but for factors that do not depend on kT."""
         work = self.pressure * volume if self.pressure else 0.0
-        chemical = sum(counts[name] * math.log(z) for name, z in self.activities.items())
+        # Only a fugacity makes the activity depend on kT; any other's term is the same at all kT.
+        chemical = sum(counts[name] * math.log(self.activities[name]) for name in self.fugacity or ())
         return (energy + work) / self.kT - chemical
 
 
@@ -74,15 +83,33 @@ def _by_species(name: str, given: Any, atoms: Atoms) -> dict[str, float] | None:
         return {sole_species(name, atoms): value}
     if not given:
         raise ValueError(f"{name} is an empty dict: give a value for each species to exchange")
-    for species in given:
-        if species not in atomic_numbers:
-            raise ValueError(f"{name} names {species!r}, which is not a chemical symbol")
-    return {species: positive(f"{name}[{species!r}]", given[species]) for species in sorted(given)}
+    return {_key(name, x, atoms): positive(f"{name}[{x!r}]", given[x]) for x in sorted(given, key=str)}
+
+
+def _key(name: str, species: Any, atoms: Atoms) -> str:
+    if isinstance(species, str):
+        if species in atomic_numbers or _molecules_of(atoms):
+            return species  # a ForceField knows its own names
+        with contextlib.suppress(ValueError, KeyError):
+            ions = string2symbols(species.replace("+", ""))
+            if len(ions) > 1 and name == "activity":
+                return "+".join(ions)
+    raise ValueError(
+        f"{name} names {species!r}, which is not a chemical symbol, nor a molecule of the "
+        "ForceField, nor the formula of a salt with an activity"
+    )
+
+
+def _molecules_of(atoms: Atoms) -> tuple[str, ...]:
+    return getattr(atoms.calc, "_molecule_names", ())
 
 
 def sole_species(name: str, atoms: Atoms) -> str:
     """That of the mobile atoms; without any, the one that the potential names, or else argon."""
-    found = set(atoms.symbols[mobile_indices(atoms, may_be_none=True)])
+    mobile = mobile_indices(atoms, may_be_none=True)
+    found = set(atoms.symbols[mobile])
+    if molecules := _molecules_of(atoms):
+        found = {*molecules, *site_labels(atoms)[mobile][molecule_names(atoms)[mobile] == ""].tolist()}
     if not found:
         found = _symbols_in(getattr(atoms.calc, "parameters", {})) - set(atoms.symbols) or {"Ar"}
     if len(found) > 1:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +10,8 @@ from ase import Atoms
 from ase.data import atomic_numbers, chemical_symbols
 
 from .._core.terms.pair import PairFunction
+from .ewald import Electrostatics
+from .molecules import Template, find_molecules, molecule_names, site_labels
 
 
 class Step(NamedTuple):
@@ -71,6 +74,29 @@ class Model:
     inner_cutoff: float = 0.0
     """The largest distance at which one part of a sum ends while another goes on. Up to there,
     `pair` may jump inside its cutoff, so its slope does not bound its changes."""
+    coulomb: Electrostatics | None = None
+    molecules: tuple[Template, ...] = ()
+    """With any, `species` are site types and not symbols. No two molecules share a type."""
+    numbers: np.ndarray | None = None
+    """Then the atomic number of each type."""
+
+    @cached_property
+    def components(self) -> tuple[Template, ...]:
+        """All that moves as one body: the molecules, and then each type that is in none."""
+        taken = {type for molecule in self.molecules for type in molecule.types.tolist()}
+        charges = (self.coulomb and self.coulomb.charges) or {}
+        return self.molecules + tuple(
+            Template(name, np.array([k]), np.zeros((1, 3)), np.array([charges.get(name, 0.0)]), np.ones(1))
+            for k, name in enumerate(self.species)
+            if k not in taken
+        )
+
+    @property
+    def atomic_numbers(self) -> np.ndarray:
+        """By type."""
+        if self.numbers is not None:
+            return self.numbers
+        return np.array([atomic_numbers[symbol] for symbol in self.species])
 
     @property
     def cutoff(self) -> float:
@@ -78,9 +104,36 @@ class Model:
 
     def types_of(self, atoms: Atoms) -> np.ndarray:
         """Each atom's index in `species`."""
-        index = np.zeros(len(chemical_symbols), dtype=np.int32)
-        index[[atomic_numbers[symbol] for symbol in self.species]] = range(len(self.species))
-        return index[atoms.numbers]
+        if not self.molecules:
+            index = np.zeros(len(chemical_symbols), dtype=np.int32)
+            index[self.atomic_numbers] = range(len(self.species))
+            return index[atoms.numbers]
+        types = np.zeros(len(atoms), dtype=np.int32)
+        if (single := molecule_names(atoms) == "").any():
+            labels = site_labels(atoms)
+            for component in self.components[len(self.molecules) :]:
+                types[single & (labels == component.name)] = component.types
+        for template, sites in find_molecules(atoms, self.molecules):
+            types[sites] = template.types
+        return types
+
+    def bodies_of(self, types: np.ndarray) -> list[tuple[Template, np.ndarray]]:
+        """Each component, with a row of indices for each of its bodies among sites of these types."""
+        return [
+            (x, np.flatnonzero(np.isin(types, x.types)).reshape(-1, len(x.types)))
+            for x in self.components
+        ]
+
+    def charges_of(self, types: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
+        """Those that the model gives the sites; where it gives none, their `own`."""
+        charges = np.zeros(len(types)) if own is None else np.array(own, dtype=float)
+        given = (self.coulomb and self.coulomb.charges) or {}
+        for component, sites in self.bodies_of(types) if given or self.molecules else ():
+            if component.labels or component.name in given:
+                charges[sites] = component.charges
+        if not np.isfinite(charges).all():
+            raise ValueError("the atoms' charges must be finite numbers")
+        return charges
 
     def tail(self, counts: np.ndarray, volume: float) -> tuple[float, float]:
         """The corrections to the energy and the pressure, for so many atoms of each type."""

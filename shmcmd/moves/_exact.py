@@ -8,6 +8,7 @@ from .._system.ensemble import Ensemble
 from .._system.system import System
 from ._base import Driver, Move
 from ._leapfrog import LeapfrogDriver
+from ._rigid import RigidDriver
 from ._scales import JumpDriver
 
 
@@ -17,7 +18,7 @@ class ExactRBSHMC(Move):
 
     With `steps` and `dt` left out, each species gets its own step, and in some sweeps makes long
     straight jumps instead, as far as those help. Hard cores have no forces, so they get short
-    straight jumps in place of the leapfrog.
+    straight jumps in place of the leapfrog; and rigid molecules get translations and rotations.
 
     Parameters
     ----------
@@ -40,13 +41,16 @@ class ExactRBSHMC(Move):
         self._check("near_radius", positive, optional=True)
 
     def _bind(self, system: System, ensemble: Ensemble, stream: int) -> Driver:
-        if system.model.hard_core is None:
+        model = system.model
+        if model.hard_core is None and not model.molecules:
             return LeapfrogDriver(system, stream, self.near_radius, self.steps, self.dt)
         if self.steps is not None or self.dt is not None:
             raise ValueError(
-                "ExactRBSHMC with steps or dt needs forces, which a hard core does not have: "
-                "leave them out"
+                "ExactRBSHMC with steps or dt needs forces on single atoms, which hard cores and "
+                "molecules do not have: leave them out"
             )
+        if model.molecules:
+            return RigidDriver(system, stream, step=None)
         return JumpDriver(system, stream, self.near_radius, step=None)
 
 
@@ -67,4 +71,6 @@ class Metropolis(Move):
         self._check("step", positive, optional=True)
 
     def _bind(self, system: System, ensemble: Ensemble, stream: int) -> Driver:
+        if system.model.molecules:
+            return RigidDriver(system, stream, self.step)
         return JumpDriver(system, stream, near_radius=float("inf"), step=self.step)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.moves import sweep
 from .._core.moves.exchange import ExchangeMove
+from .._core.moves.salt import SaltMove
 from .._system.ensemble import Ensemble
 from .._system.far_bounds import choose_near_radius
 from .._system.system import System
@@ -20,6 +21,7 @@ _FEWEST_ATOMS = 8  # that the attempts are counted for
 _MOST_INSERTIONS_PER_DELETION = 12.0
 # Two atoms overlap where their energy is so many kT above what the reservoir can pay for.
 _OVERLAP_HEIGHT = 8.0
+_COULOMB_WELL = 15.0  # kT more, for what hydrogen bonds and the like can make up for
 # Beyond these N has run away. docs/limits.md states them.
 MOST_ATOMS, _MOST_NEIGHBOURS, _DEEPEST_INSERTION = 10_000_000, 3000, 1000.0
 
@@ -36,19 +38,30 @@ class ExchangeDriver(Driver):
                 "all three axes, and make any walls with an ExternalField"
             )
         activities, model = ensemble.activities, system.model
+        names = [component.name for component in model.components]
+        groups = {name: list(map(names.index, name.split("+"))) for name in activities}
+        for name, group in groups.items():
+            _check_neutral(system, name, group)
+        single = [name for name in groups if len(groups[name]) == 1]
         self.kernel = ExchangeMove(system, stream)
-        self.kernel.exchanged = np.array(list(map(model.species.index, activities)), np.int32)
-        self.kernel.ln_activity = np.log([[z] for z in activities.values()])
+        self.kernel.exchanged = np.array([groups[name][0] for name in single], np.int32)
+        self.kernel.ln_activity = np.log([activities[name] for name in single]).reshape(-1, 1)
         self.kernel.set_overlap(overlap_radii(system, max(activities.values())))
+        self.salts = []
+        for name in (name for name in groups if name not in single):
+            self.salts.append(salt := SaltMove(system, stream + 1 + len(self.salts)))
+            salt.ions, salt.ln_activity = np.array(groups[name], np.int32), math.log(activities[name])
         # An ideal gas, unless that would be denser than a liquid.
-        liquid = 0.8 / model.sigma.diagonal()[self.kernel.exchanged].min() ** 3
-        expected = system.volume * min(sum(activities.values()), liquid)
+        bodies = [model.components[group[0]].types for group in groups.values()]
+        liquid = 0.8 / min(model.sigma.diagonal()[types].max() for types in bodies) ** 3
+        ideal = sum(len(groups[name]) * z ** (1 / len(groups[name])) for name, z in activities.items())
+        expected = system.volume * min(ideal, liquid)
         _check_population(system, expected, "would be about")
-        system.fit_cells(at_least=math.ceil(expected))
+        system.fit_cells(at_least=math.ceil(expected * max(map(len, bodies))))
         super().__init__(
             system,
-            [self.kernel, _PopulationCheck(system, self, refit)],
-            attempts=_PRICED_PER_ATOM * max(system.n_mobile, expected, _FEWEST_ATOMS),
+            [self.kernel, *self.salts, _PopulationCheck(system, self, refit)],
+            attempts=_PRICED_PER_ATOM * max(system.populations.sum(), expected, _FEWEST_ATOMS),
             insertion_share=0.5,
         )
         self.refit()
@@ -61,16 +74,19 @@ class ExchangeDriver(Driver):
         self.kernel.far = self.system.far_field(self.near_radius)
 
     def configure(self) -> None:
-        self.kernel.attempts = round(min(self.tuned["attempts"], 2**30))
+        attempts = round(min(self.tuned["attempts"], 2**30))
+        self.kernel.attempts = attempts if len(self.kernel.exchanged) else 0
+        for salt in self.salts:  # each of whose attempts prices several ions
+            salt.attempts = 1 + attempts // (3 * len(salt.ions))
         self.kernel.insertion_share = self.tuned["insertion_share"]
 
     def tune(self) -> None:
         """Aims at as many insertions that are priced as deletions."""
-        if tally := take_tally(self.kernel, MOVES_PER_ROUND):
+        if tally := take_tally(self.kernel if self.kernel.attempts else self.salts[0], MOVES_PER_ROUND):
             tuned, share = self.tuned, self.tuned["insertion_share"]
             clear = 1 - tally["screened"] / (share * tally["attempted"])
             ratio = 1 / min(max(clear, 1 / _MOST_INSERTIONS_PER_DELETION), 1)
-            attempts = _PRICED_PER_ATOM * max(self.system.n_mobile, _FEWEST_ATOMS) * (1 + ratio) / 2
+            attempts = _PRICED_PER_ATOM * max(self.system.populations.sum(), _FEWEST_ATOMS) * (1 + ratio) / 2
             tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
             tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
 
@@ -98,6 +114,30 @@ class _PopulationCheck(sweep.Move):
             self.refit()
 
 
+def _check_neutral(system: System, name: str, group: list[int]) -> None:
+    model = system.model
+    components = [model.components[k] for k in group]
+    if len(group) > 1 and (model.molecules or model.coulomb is None or len(group) > 32):
+        raise ValueError(
+            f"{name} is not one species. Only the ions of a salt under Coulomb are exchanged "
+            "together, and not among molecules"
+        )
+    if model.coulomb is None:
+        return
+    types = system.types[system.mobile]
+    if not np.array_equal(system.charges[system.mobile], model.charges_of(types)):
+        raise ValueError(
+            "in an open system the potential must know the charges of the mobile atoms: give them "
+            "as Coulomb(charges={...}), or in the sites of a ForceField"
+        )
+    charges = np.concatenate([component.charges for component in components])
+    if abs(charges.sum()) > 1e-6 * np.abs(charges).max():
+        raise ValueError(
+            f"{name} is not neutral, so it cannot be inserted alone: give the activity of a salt, "
+            "such as {'NaCl': z}, where z is the product of its ions' activities"
+        )
+
+
 def _check_population(system: System, n: float, verb: str) -> None:
     reach = min(system.cutoff, 3 * system.model.sigma.max())
     limit = min(MOST_ATOMS, _MOST_NEIGHBOURS * system.volume / (4 / 3 * math.pi * reach**3))
@@ -116,7 +156,7 @@ def overlap_radii(system: System, activity: float) -> np.ndarray:
         sigma = model.sigma[a, b]
         r = min(1.2 * sigma, model.pair.cutoffs[a, b]) * np.linspace(0.005, 1 - 1e-9, 200)
         u = model.pair(r, a, b)[0]
-        paid = max(math.log(activity * sigma**3), 0)
+        paid = max(math.log(activity * sigma**3), 0) + _COULOMB_WELL * (model.coulomb is not None)
         # The other neighbours of a hole can make up for some of it.
         high = u > (_OVERLAP_HEIGHT + paid) * system.kT - 4 * min(u.min(), 0)
         radii[a, b] = r[np.logical_and.accumulate(high)].max(initial=0)

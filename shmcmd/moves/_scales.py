@@ -22,7 +22,7 @@ CYCLE = 8  # sweeps, of which each species spends a whole number on long jumps
 _IS_LONG = np.diff(np.outer(np.arange(CYCLE + 1), np.arange(CYCLE + 1)) // CYCLE).astype(bool)
 # The fewest and most long sweeps in a cycle, for a species that is not uniform.
 _LONG_IF_UNEVEN = (1, 5)
-_JUMP_ACCEPTANCE = 0.35  # near which a Gaussian step decorrelates a liquid fastest
+JUMP_ACCEPTANCE = 0.35  # near which a Gaussian step decorrelates a liquid fastest
 _FEWEST_ATTEMPTS = 16  # that a step of tuning learns from, where a species has few atoms
 # A step of tuning costs as much as some hundred moves, so later ones wait for more attempts.
 _SHARE_AT_ONCE, _MOST_AT_ONCE = 1 / 32, 5 * MOVES_PER_ROUND
@@ -98,23 +98,7 @@ class ScalesDriver(Driver):
             kernel.by_group = by_group if self.tuning else None
 
     def _long_jump(self) -> np.ndarray | float:
-        """In a box, two mean spacings: far enough for new neighbours, and near for the cache."""
-        system = self.system
-        if not self.in_box:
-            return self.tuned["jump"]
-        spacing = (system.volume / system.fitted_n) ** (1 / 3)
-        return min(2 * spacing, 2 * half_box(system.box), 1e4 * self.sigma.min())
-
-    def room(self) -> float:
-        """A jump need not go farther than the particles have room to."""
-        system = self.system
-        if system.trap_width:
-            room = system.trap_width
-        elif sum(system.periodic) == system.dimensions:
-            room = float(np.linalg.norm(system.box.cell.array, axis=1).max())
-        else:
-            room = 2 * system.model.sigma.max()
-        return max(room, self.sigma.min())
+        return long_jump(self.system, self.sigma.min()) if self.in_box else self.tuned["jump"]
 
     def tune(self) -> None:
         so_far = self.short.tally["attempted"] + self.long.tally["attempted"]
@@ -142,10 +126,10 @@ class ScalesDriver(Driver):
         tuned["long_acceptance"] += SMOOTHING * fresh * (passed - tuned["long_acceptance"])
         if not self.in_box:
             free = self.by_group[1, :, 0]
-            surplus = 2 * fresh * (free[:, 1] / np.maximum(free[:, 0], 1) - _JUMP_ACCEPTANCE)
+            surplus = 2 * fresh * (free[:, 1] / np.maximum(free[:, 0], 1) - JUMP_ACCEPTANCE)
             # Were it shorter than σ, an atom in a cluster could make it too.
-            shortest = np.minimum(self.sigma, self.room() / 3) if system.dimensions == 3 else 0
-            tuned.adjust("jump", surplus, np.maximum(shortest, 1e-6 * self.sigma), self.room())
+            shortest = np.minimum(self.sigma, room(self.system) / 3) if system.dimensions == 3 else 0
+            tuned.adjust("jump", surplus, np.maximum(shortest, 1e-6 * self.sigma), room(self.system))
         before = tuned["long_sweeps"].copy()
         tuned["long_sweeps"] += fresh * counts[:, 0] / np.maximum(populations, 1)
         # At every second jump, since a look costs a good part of a small sweep.
@@ -179,6 +163,25 @@ class ScalesDriver(Driver):
                 array[:] = state[name]
 
 
+def long_jump(system: System, sigma: float) -> float:
+    """In a box, two mean spacings: far enough for new neighbours, and near for the cache."""
+    if math.isinf(system.volume):
+        return room(system) / 2
+    spacing = (system.volume / system.fitted_n) ** (1 / 3)
+    return min(2 * spacing, 2 * half_box(system.box), 1e4 * sigma)
+
+
+def room(system: System) -> float:
+    """A jump need not go farther than the particles have room to."""
+    if system.trap_width:
+        width = system.trap_width
+    elif sum(system.periodic) == system.dimensions:
+        width = float(np.linalg.norm(system.box.cell.array, axis=1).max())
+    else:
+        width = 2 * system.model.sigma.max()
+    return max(width, system.model.sigma.min())
+
+
 class JumpDriver(ScalesDriver):
     """The short step is a Gaussian jump too."""
 
@@ -193,8 +196,8 @@ class JumpDriver(ScalesDriver):
         return self.step or self.tuned["step"]
 
     def _tune_short(self, passed: np.ndarray, fresh: np.ndarray) -> None:
-        surplus = 2 * fresh * (passed - _JUMP_ACCEPTANCE)
-        self.tuned.adjust("step", surplus, 1e-6 * self.sigma, self.room())
+        surplus = 2 * fresh * (passed - JUMP_ACCEPTANCE)
+        self.tuned.adjust("step", surplus, 1e-6 * self.sigma, room(self.system))
 
     def _long_share(self) -> np.ndarray:
         """In a uniform gas, tuning makes the short step long."""

@@ -36,6 +36,12 @@ class SplitDriver(Driver):
         all_particles: bool = False,
         overdamped: bool = False,
     ) -> None:
+        if system.model.molecules:
+            raise ValueError(
+                "HMC and the paper's moves would tear molecules apart: use the default move"
+            )
+        if system.model.coulomb is not None and all_particles and batch_size:
+            raise ValueError("with Coulomb, RBSHMC moves one atom at a time: drop all_particles")
         if batch_size >= system.n:
             raise ValueError(
                 f"batch_size = {batch_size} is more than the {system.n - 1} other particles"

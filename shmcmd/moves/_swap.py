@@ -28,8 +28,10 @@ class Swap(Move):
             raise ValueError(f"rate counts attempts per particle and sweep: {self.rate} is over 10")
 
     def _bind(self, system: System, ensemble: Ensemble, stream: int) -> Driver:
+        if system.model.molecules:
+            raise ValueError("Swap exchanges single atoms, so it cannot go with molecules")
         present = compress(system.model.species, system.mobile_counts)
-        if len({*present, *ensemble.activities}) < 2:
+        if len({*present, *ensemble.exchanged}) < 2:
             raise ValueError("Swap needs mobile atoms of at least two species")
         kernel = SwapMove(system, stream)
         kernel.rate = self.rate

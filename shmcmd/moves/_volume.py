@@ -58,9 +58,9 @@ class _VolumeMove(sweep.Move):
         accepted = False
         try:
             system.replace(
-                start.positions * math.exp(growth / 3), start.cell * math.exp(growth / 3)
+                system.scaled_positions(math.exp(growth / 3)), start.cell * math.exp(growth / 3)
             )
-            cost = (self._enthalpy() - before) / system.kT - (system.n + 1) * growth
+            cost = (self._enthalpy() - before) / system.kT - (system.n_bodies + 1) * growth
             if random.metropolis(cost):
                 self._check_box()
                 accepted = True
@@ -84,7 +84,7 @@ class _VolumeMove(sweep.Move):
                 f"rc = {system.cutoff:g}: use more particles, a shorter rc or "
                 'rc="half-box"'
             )
-        volume = system.volume / system.n / system.model.sigma.min() ** 3
+        volume = system.volume / system.n_bodies / system.model.sigma.min() ** 3
         if not 1 / _RUNAWAY_VOLUME**0.3 < volume < _RUNAWAY_VOLUME:
             raise ValueError(
                 f"at pressure {self.pressure:g} the volume runs away, so there is no equilibrium: "

@@ -30,8 +30,8 @@ class HeatCapacity(Observable):
         kT = context.system.kT
         heat = columns["energy"]
         if context.ensemble.pressure is not None:
-            heat = heat + context.ensemble.pressure * context.system.n / columns["density"]
-        if exchanged := context.ensemble.activities:
+            heat = heat + context.ensemble.pressure * context.system.n_bodies / columns["density"]
+        if exchanged := context.ensemble.exchanged:
             numbers = np.transpose([columns[f"n_{name}"] for name in exchanged])
             numbers -= numbers.mean(axis=0)
             heat = heat - numbers @ np.linalg.lstsq(numbers, heat - heat.mean(), rcond=None)[0]

@@ -36,6 +36,7 @@ class RDF(Observable):
     """The radial distribution function of each pair of species, as ``result.rdf["Ar", "Kr"]``.
 
     It is 1 in an ideal gas of any N. In an open system it is taken relative to the mean densities.
+    For molecules the keys are site types, and pairs within a molecule are left out.
 
     Parameters
     ----------
@@ -87,20 +88,25 @@ class RDF(Observable):
         pairs = count_pairs(system, edges[-1], self.bins)
         if context.ensemble.activities:  # the means of the numbers are known only at the end
             return np.append(counts, (pairs / shells)[upper])
-        ideal = np.maximum(np.outer(counts, counts) - np.diag(counts), 1)
+        ideal = np.outer(counts, counts)
+        for component in system.model.components:  # less the pairs within a body
+            sites = np.bincount(component.types, minlength=system.n_types)
+            ideal -= np.outer(sites, sites) * counts[component.types[0]] / sites[component.types[0]]
+        ideal = np.maximum(ideal, 1)
         return (pairs / (ideal[:, :, None] * shells))[upper]
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
         species, edges = context.system.model.species, self._edges()
         pairs = list(zip(*np.triu_indices(len(species)), strict=True))
-        exchanged = context.ensemble.activities
+        exchanged = context.ensemble.exchanged
+        constant = {x.name for x in context.system.model.components if not x.labels} - {*exchanged}
         counted = len(species) if exchanged else 0
         rows = columns[self._name].reshape(-1, counted + len(pairs) * self.bins)
         counts, samples = rows[:, :counted].T, rows[:, counted:].reshape(-1, len(pairs), self.bins)
         for k, (a, b) in enumerate(pairs):
             g = samples[:, k].T
             if exchanged:
-                g = _over_means(g, counts[a], counts[b] - (a == b and species[a] not in exchanged))
+                g = _over_means(g, counts[a], counts[b] - (a == b and species[a] in constant))
             bins = [estimate(series) for series in g]
             into.rdf[species[a], species[b]] = into.rdf[species[b], species[a]] = (
                 RadialDistribution(

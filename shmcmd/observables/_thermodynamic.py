@@ -41,14 +41,16 @@ class ChemicalPotential(Observable):
 
     def _prepare(self, system: System) -> Observable:
         need_volume("the chemical potential", system)
+        if not _insertable(system):
+            raise ValueError("ChemicalPotential is not defined for an ion that is inserted alone")
         return self
 
     def _measure(self, context: Context) -> ArrayLike:
         system = context.system
         insertions = self.insertions or system.fitted_n
         means = [
-            insertion_weight(system, species, insertions, _INSERTION_STREAM)
-            for species in range(system.n_types)
+            insertion_weight(system, component, insertions, _INSERTION_STREAM)
+            for component in _insertable(system).values()
         ]
         with np.errstate(over="ignore", invalid="ignore"):
             # At constant pressure an insertion counts in proportion to the volume.
@@ -61,10 +63,10 @@ class ChemicalPotential(Observable):
         return weights
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
-        species, kT = context.system.model.species, context.system.kT
+        species, kT = _insertable(context.system), context.system.kT
         volumes, *weights = columns[self._name].reshape(-1, 1 + len(species)).T
         for symbol, weight in zip(species, weights, strict=True):
-            name = self._name if len(species) == 1 else f"{self._name}_{symbol}"
+            name = self._name if len(context.system.model.components) == 1 else f"{self._name}_{symbol}"
             if not weight.any():  # no insertion has succeeded
                 into.estimates[name] = Estimate(math.inf, math.inf, 0.0, np.zeros(0))
                 continue
@@ -73,6 +75,18 @@ class ChemicalPotential(Observable):
             # Where a few lucky insertions carry the mean, only they count as samples.
             lucky = (weight / weight.max()).sum() ** 2 / ((weight / weight.max()) ** 2).sum()
             into.estimates[name] = dataclasses.replace(found, ess=min(found.ess, float(lucky)))
+
+
+def _insertable(system: System) -> dict[str, int]:
+    """The components that are neutral, by name."""
+    model, charged = system.model, set()
+    if model.coulomb is not None:
+        charged = set(system.types[system.charges != 0].tolist())
+    return {
+        x.name: k
+        for k, x in enumerate(model.components)
+        if abs(x.charges.sum()) < 1e-6 and (x.labels or x.types[0] not in charged)
+    }
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -91,7 +105,10 @@ class ConfigurationalTemperature(Observable):
     def _prepare(self, system: System) -> Observable:
         if system.dimensions != 3:
             raise ValueError("the configurational temperature is for particles in three dimensions")
-        if system.model.hard_core is not None or system.model.field is not None:
+        model = system.model
+        if model.coulomb is not None or model.molecules:
+            raise ValueError("ConfigurationalTemperature does not take Coulomb or molecules")
+        if model.hard_core is not None or model.field is not None:
             raise ValueError(
                 "ConfigurationalTemperature needs smooth forces, which a hard core or an "
                 "ExternalField does not give"

@@ -4,6 +4,7 @@ from ._base import Potential
 from ._calculators import as_potential as _as_potential  # noqa: F401
 from ._calculators import native as _native  # noqa: F401
 from ._calculators import restore_potential as _restore  # noqa: F401
+from ._coulomb import Coulomb
 from ._field import ExternalField
 from ._hard import HardSphere, SquareWell
 from ._lennard_jones import WCA, LennardJones
@@ -15,6 +16,7 @@ from ._trap import HarmonicTrap
 
 __all__ = [
     "WCA",
+    "Coulomb",
     "Dyson",
     "ExternalField",
     "HardSphere",

@@ -35,8 +35,9 @@ _ANSWERING = (
 )
 
 
-def _what_counts(atoms: Atoms) -> tuple[np.ndarray, ...]:
-    return atoms.positions, atoms.numbers, atoms.cell.array, atoms.pbc
+def _what_counts(atoms: Atoms, arrays: Sequence[str]) -> tuple[np.ndarray, ...]:
+    more = (np.asarray(atoms.arrays.get(name, 0)) for name in arrays)
+    return atoms.positions, atoms.numbers, atoms.cell.array, atoms.pbc, *more
 
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
@@ -80,6 +81,9 @@ class Potential(Calculator):
     _has_pairs: ClassVar[bool] = True
     """Whether the model's pair potential means anything, or only fills its place."""
     _scales_with_n: ClassVar[bool] = False
+    _has_molecules: ClassVar[bool] = False
+    _counted_arrays: tuple[str, ...] = ()
+    """Those of the atoms, beside their positions and numbers, that the energy depends on."""
 
     def __init__(self, parameters: dict[str, Any]) -> None:
         users_attributes = set(vars(self))
@@ -171,12 +175,14 @@ class Potential(Calculator):
         Returns
         -------
         list of str
-            Those of "positions", "numbers", "cell" and "pbc" that differ.
+            Those of "positions", "numbers", "cell" and "pbc" that differ; and of the charges and
+            the marks of molecules, where those count.
         """
         if self.atoms is None:
             return list(all_changes)
-        pairs = zip(_what_counts(self.atoms), _what_counts(atoms), strict=True)
-        return [name for name, (a, b) in zip(_COUNTED, pairs, strict=True) if not _same(a, b)]
+        more = self._counted_arrays
+        arrays = (*_COUNTED, *more), _what_counts(self.atoms, more), _what_counts(atoms, more)
+        return [name for name, a, b in zip(*arrays, strict=True) if not _same(a, b)]
 
     def get_property(
         self, name: str, atoms: Atoms | None = None, allow_calculation: bool = True
@@ -227,7 +233,7 @@ class Potential(Calculator):
         # A subclass may build on results that nobody asked for.
         extended = self._override() is not None
         if len(atoms):
-            system = tuple(array.tobytes() for array in _what_counts(atoms)[1:])
+            system = tuple(array.tobytes() for array in _what_counts(atoms, self._counted_arrays)[1:])
             if self._evaluator is None or system != self._evaluated:
                 self._evaluator, self._evaluated = Evaluator(self._own_model(atoms), atoms), system
             results = self._evaluator(atoms, asked, eager=extended)
@@ -278,14 +284,18 @@ class Potential(Calculator):
 
     def _own_model(self, atoms: Atoms, more_species: tuple[str, ...] = ()) -> Model:
         check_atoms(atoms, may_be_empty=bool(more_species))
+        model = self._confined_model(atoms, self._species(atoms, more_species))
+        check_positions(atoms.positions, model.sigma.min())
+        return model
+
+    def _species(self, atoms: Atoms, more_species: tuple[str, ...]) -> tuple[str, ...]:
+        """The chemical symbol of each type of site."""
         for symbol in more_species:
             if symbol not in atomic_numbers:
                 raise ValueError(f"the species {symbol!r} is not a chemical symbol")
         if more_species:
             self._check_number_may_change()
-        model = self._confined_model(atoms, species_of(atoms, more_species))
-        check_positions(atoms.positions, model.sigma.min())
-        return model
+        return species_of(atoms, more_species)
 
     def _check_number_may_change(self) -> None:
         if self._scales_with_n:

@@ -9,6 +9,7 @@ from ase import Atoms
 
 from .._core.neighbors.forces import PairForces
 from .._core.terms.pair import OVERLAP_ENERGY
+from .._system.ewald import warn_of_net_charge
 from .._system.geometry import (
     check_not_coincident,
     check_positions,
@@ -16,6 +17,8 @@ from .._system.geometry import (
     counted_positions,
 )
 from .._system.model import Model
+from .._system.molecules import whole_positions
+from ._coulomb_values import Term, added, coulomb_terms, pair_term
 from ._field_values import field_energies, field_forces
 
 _SKIN = 0.12  # of the cutoff
@@ -45,6 +48,13 @@ class Evaluator:
             self._tail_energies = (model.tail_energy @ densities)[types]
             self._tail_pressures = (model.tail_pressure @ densities)[types] / self._volume
         self._tail_energy, self._tail_pressure = model.tail(counts, self._volume)
+        self._excluded = np.zeros((2, 0), dtype=int)
+        for _, sites in model.bodies_of(types) if model.molecules else ():
+            pairs = [sites[:, ends].ravel() for ends in np.triu_indices(sites.shape[1], 1)]
+            self._excluded = np.hstack([self._excluded, pairs])
+        if model.coulomb is not None:
+            self._charges = model.charges_of(types, atoms.get_initial_charges())
+            warn_of_net_charge(self._charges, atoms.pbc)
 
     def __call__(self, atoms: Atoms, asked: Sequence[str], eager: bool) -> dict[str, Any]:
         """The forces of a field cost six more calls, so they wait to be asked unless `eager`."""
@@ -58,6 +68,9 @@ class Evaluator:
             energy = energies[energies > OVERLAP_ENERGY / 4] = math.inf
         else:
             self._check_finite(atoms, energy + virial.sum())
+        if model.molecules or model.coulomb is not None:
+            more = added(list(self.further_terms(atoms).values()))
+            energy, forces, virial = energy + more.energy, forces + more.forces, virial + more.virial
         has_forces = model.field is None
         if model.field is not None:
             shares = field_energies(model, atoms, positions, self._types)
@@ -81,6 +94,23 @@ class Evaluator:
                 if self._tail_pressures is not None:
                     results["stresses"] -= np.outer(self._tail_pressures, _DIAGONAL)
         return results
+
+    def further_terms(self, atoms: Atoms) -> dict[str, Term]:
+        """The parts of the Coulomb energy, and what takes the pairs within molecules out again."""
+        model, terms = self._model, {}
+        if model.molecules:
+            positions = whole_positions(atoms, model.molecules)
+            atoms = Atoms(atoms.numbers, positions, cell=atoms.cell, pbc=atoms.pbc)
+            (i, j), kinds = self._excluded, self._types[self._excluded]
+            d = positions[j] - positions[i]
+            r, (u, f) = np.linalg.norm(d, axis=1), np.zeros((2, len(i)))
+            for a, b in np.unique(kinds, axis=1).T:
+                chosen = (kinds[0] == a) & (kinds[1] == b)
+                u[chosen], f[chosen] = model.pair(r[chosen], a, b)
+            terms["bonded"] = pair_term(len(atoms), i, j, d, -u, -f / r)
+        if model.coulomb is not None:
+            terms |= coulomb_terms(model.coulomb, atoms, self._charges, self._excluded)
+        return terms
 
     def _check_finite(self, atoms: Atoms, total: float) -> None:
         if self._pairs.closest < 1e-4 * self._sigma:

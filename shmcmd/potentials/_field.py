@@ -1,5 +1,6 @@
 """An energy that depends on where each atom is, from a function of the user's."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -69,19 +70,23 @@ class ExternalField(Potential):
         # From the cell and not from the atoms, so that a resumed run finds the same model.
         lengths = atoms.cell.lengths()
         sigma = lengths[lengths > 0].min() / _SIGMAS_PER_CELL if lengths.any() else 1.0
-        ones = np.ones((len(species),) * 2)
-        return Model(
-            pair=PairFunction("step", sigma / _CUTOFFS_PER_SIGMA * ones),
-            species=species,
-            dimensions=3,
-            sigma=sigma * ones,
-            epsilon=ones,
-            core_radius=0 * ones,
-            core_slope=0 * ones,
-            tail_energy=0 * ones,
-            tail_pressure=0 * ones,
-            field=_field_by_type(functions),
-        )
+        model = model_without_pairs(species, sigma)
+        return dataclasses.replace(model, field=_field_by_type(functions))
+
+
+def model_without_pairs(species: tuple[str, ...], sigma: float) -> Model:
+    ones = np.ones((len(species),) * 2)
+    return Model(
+        pair=PairFunction("step", sigma / _CUTOFFS_PER_SIGMA * ones),
+        species=species,
+        dimensions=3,
+        sigma=sigma * ones,
+        epsilon=ones,
+        core_radius=0 * ones,
+        core_slope=0 * ones,
+        tail_energy=0 * ones,
+        tail_pressure=0 * ones,
+    )
 
 
 def _checked_function(name: str, value: object) -> Any:

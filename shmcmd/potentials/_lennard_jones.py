@@ -96,12 +96,12 @@ class LennardJones(Potential):
             check_tail_has_volume(atoms)
         if not settings["smooth"]:
             chosen = settings["rc"] is not None
-            return _lj_model(species, epsilon, sigma, rc, settings["truncation"], chosen_rc=chosen)
+            return lj_model(species, epsilon, sigma, rc, settings["truncation"], chosen_rc=chosen)
         ro = settings["ro"]
         ro = 0.66 * rc if ro is None else matrix("ro", ro, species, arithmetic)
         if (ro >= rc).any():
             raise ValueError(f"ro must be less than rc, which is {rc[ro >= rc][0]:g}")
-        return _lj_model(species, epsilon, sigma, rc, "smooth", ro)
+        return lj_model(species, epsilon, sigma, rc, "smooth", ro)
 
 
 @storable
@@ -134,7 +134,7 @@ class WCA(Potential):
 
     def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         epsilon, sigma = _scales(self._settings, species)
-        return _lj_model(species, epsilon, sigma, MINIMUM * sigma, "shift")
+        return lj_model(species, epsilon, sigma, MINIMUM * sigma, "shift")
 
 
 def _checked_scales(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -158,7 +158,7 @@ def _scales(settings: dict[str, Any], species: tuple[str, ...]) -> tuple[np.ndar
     )
 
 
-def _lj_model(
+def lj_model(
     species: tuple[str, ...],
     epsilon: np.ndarray,
     sigma: np.ndarray,

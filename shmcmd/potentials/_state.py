@@ -25,7 +25,7 @@ KINDS["function"] = lambda: missing_function
 
 def own_class(cls: type) -> type:
     """The class of ours that a user's subclass extends."""
-    return next(base for base in cls.__mro__ if base.__module__.startswith(f"{__package__}."))
+    return next(base for base in cls.__mro__ if base.__module__.startswith("shmcmd."))
 
 
 def describe(cls: type, parameters: dict[str, Any]) -> dict[str, Any]:

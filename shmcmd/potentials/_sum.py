@@ -58,6 +58,12 @@ class Sum(Potential):
                     f"{type(part).__name__} acts along x alone and has no cutoff, so only an "
                     "ExternalField can be added to it"
                 )
+        charged = [part for part in parts if "initial_charges" in part._counted_arrays]
+        if len(charged) > 1 or (charged and any(part._scales_with_n for part in parts)):
+            raise ValueError("Coulomb cannot be added to a ForceField, a Dyson gas or a second one")
+        if len(paired) > 1 and any(part._has_molecules for part in parts):
+            raise ValueError("only an ExternalField can be added to a ForceField")
+        self._counted_arrays = tuple(name for part in parts for name in part._counted_arrays)
         _common_trap(parts)
         for part in parts:
             part._sums.add(self)
@@ -68,6 +74,14 @@ class Sum(Potential):
 
     def _override(self) -> str | None:
         return next(filter(None, [super()._override(), *(p._override() for p in self.parts)]), None)
+
+    @property
+    def _molecule_names(self) -> tuple[str, ...]:
+        return tuple(name for part in self.parts for name in getattr(part, "_molecule_names", ()))
+
+    def _species(self, atoms: Atoms, more_species: tuple[str, ...]) -> tuple[str, ...]:
+        leading = next((part for part in self.parts if part._has_molecules), super())
+        return leading._species(atoms, more_species)
 
     def _check_number_may_change(self) -> None:
         for part in self.parts:
@@ -88,6 +102,7 @@ class Sum(Potential):
         model = _with_pairs_added(paired) if len(paired) > 1 else (paired or models)[0]
         # Each term other than the pairs is combined here, whichever part it comes from.
         terms: dict[str, Any] = {"field": _added_fields([m.field for m in models if m.field])}
+        terms["coulomb"] = next((m.coulomb for m in models if m.coulomb), None)
         if trap := _common_trap(self.parts):
             terms |= {f"trap_{name}": x for name, x in dataclasses.asdict(trap).items()}
         return dataclasses.replace(model, **terms)

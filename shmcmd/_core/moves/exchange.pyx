@@ -8,11 +8,14 @@ from libc.stdint cimport int32_t
 
 from ..rng cimport Rng, below, metropolis, uniform
 from ..system.change cimport Change, NewSite, SumChanges
-from ..system.configuration cimport OldSite, put_back, set_sphere, should_stop, take_out
+from ..system.configuration cimport (
+    MOST_SITES, OldSite, component_at, set_sphere, should_stop,
+)
 from ..system.far cimport FarField
 from ..system.grid cimport SHMCMD_CHECKED, draw_point
+from ..system.rigid cimport draw_sites
 from ..system.search cimport Sphere, neighbour
-from ..system.system cimport ACCEPTED, attempt, commit, delta, revert
+from ..system.system cimport ACCEPTED, MOST_PREPARED, attempt, commit, delta, open_change, revert
 from .sweep cimport Move
 
 
@@ -24,14 +27,14 @@ cdef enum:
 @cython.final
 cdef class ExchangeMove(Move):
     """Makes `attempts` a sweep, whatever N is. Each is an insertion with the chance
-    `insertion_share`, and else a deletion, of one of the types in `exchanged`.
+    `insertion_share`, and else a deletion, of one of the components in `exchanged`.
 
-    `ln_activity[k, N]` holds between N and N + 1 sites of type exchanged[k], and its last column
-    for all larger N. NaN forbids that step. `transitions[N]`, unless None, gains the attempts made
-    at N, and the sums of the chances of going up and of going down.
+    `ln_activity[k, N]` holds between N and N + 1 bodies of component exchanged[k], and its last
+    column for all larger N. NaN forbids that step. `transitions[N]`, unless None, gains the
+    attempts made at N, and the sums of the chances of going up and of going down.
 
     Most insertions into a liquid overlap a neighbour, which a short search finds. Those are
-    rejected at once, and so that detailed balance holds, a site that overlaps is never deleted.
+    rejected at once, and so that detailed balance holds, a body that overlaps is never deleted.
     """
 
     cdef public int attempts
@@ -40,19 +43,19 @@ cdef class ExchangeMove(Move):
     cdef public const double[:, ::1] ln_activity
     cdef public FarField far
     cdef public object transitions
-    cdef readonly double lowest_insertion  # the lowest pair energy of a site that was inserted
+    cdef readonly double lowest_insertion  # the lowest pair energy of a body that was inserted
     cdef double[:, ::1] _transitions
-    cdef const double[::1] overlap2
-    cdef double overlap_radius, ln_volume
+    cdef const double[::1] overlap2, overlap_radii
+    cdef double ln_volume
     cdef Rng proposals, tests
     cdef SumChanges changes
 
     def set_overlap(self, radii):
         """For each pair of types, the distance within which they overlap."""
-        self.overlap2, self.overlap_radius = np.ravel(radii) ** 2, np.max(radii)
+        self.overlap2, self.overlap_radii = np.ravel(radii) ** 2, np.max(radii, axis=1)
 
     cpdef sweep(self):
-        cdef int stretch, left = self.attempts
+        cdef int c, stretch, ahead, left = self.attempts, largest = 1
         cdef double radius = self.system.cutoff if self.far is None else self.far.near_radius
         self.open_rng(&self.proposals, 0)
         self.open_rng(&self.tests, 1)
@@ -60,105 +63,118 @@ cdef class ExchangeMove(Move):
         # With the ratio of the chances to propose a deletion and an insertion.
         self.ln_volume = log(self.system.volume * (1 / self.insertion_share - 1))
         self.lowest_insertion = 0
+        for c in self.exchanged:
+            largest = max(largest, self.system.components[c].size)
+        ahead = min(DRAWN_AHEAD, MOST_PREPARED // largest)
         while left > 0:
             stretch = min(left, max(self.system.n, FEWEST_IN_STRETCH))
             left -= stretch
-            self.system.reserve(self.system.n + stretch)
+            self.system.reserve(self.system.n + stretch * <Py_ssize_t>largest)
             self.system.start_changes()
             self.changes = SumChanges(radius, 0, 0, 0)
             with nogil:
                 while stretch > 0 and not should_stop(self.system.spaces):
-                    self.try_several(min(stretch, DRAWN_AHEAD))
-                    stretch -= DRAWN_AHEAD
+                    self.try_several(min(stretch, ahead))
+                    stretch -= ahead
                 self.system.end_changes(&self.changes)
             self.system.raise_pending()
             if SHMCMD_CHECKED:
                 self.system.cells.verify(self.system.n)
 
     cdef void try_several(self, int n) noexcept nogil:
-        cdef NewSite sites[DRAWN_AHEAD]
+        cdef NewSite sites[MOST_PREPARED]
         cdef Sphere spheres[DRAWN_AHEAD]
+        cdef NewSite* inserted[DRAWN_AHEAD]  # the first site of each insertion; NULL for a deletion
         cdef int choices[DRAWN_AHEAD]
-        cdef bint inserts[DRAWN_AHEAD]
-        cdef int k, m = 0
+        cdef double center[3]
+        cdef int c, k, m = 0
         for k in range(n):
-            choices[k] = below(&self.proposals, self.exchanged.shape[0])
-            inserts[k] = uniform(&self.proposals) < self.insertion_share
-            if inserts[k]:
-                sites[m].type = self.exchanged[choices[k]]
-                draw_point(self.system.grid, &self.proposals, sites[m].x)
-                m += 1
+            choices[k], inserted[k] = below(&self.proposals, self.exchanged.shape[0]), NULL
+            if uniform(&self.proposals) < self.insertion_share:
+                c, inserted[k] = self.exchanged[choices[k]], sites + m
+                draw_point(self.system.grid, &self.proposals, center)
+                draw_sites(self.system.components + c, center, &self.proposals, sites + m)
+                m += self.system.components[c].size
         self.system.prepare_sites(self.system.spaces, sites, m)
-        if self.overlap_radius > 0:
-            for k in range(m):
-                set_sphere(spheres + k, sites[k].to.x, self.overlap_radius)
-            self.system.place(spheres, m)
+        m = 0
+        for k in range(n):
+            if inserted[k] != NULL:
+                set_sphere(spheres + m, inserted[k].to.x, self.overlap_radii[inserted[k].type])
+                m += 1
+        self.system.place(spheres, m)
         m = 0
         for k in range(n):
             if self.transitions is not None:
-                self._transitions[self.population(self.exchanged[choices[k]]), 0] += 1
-            if inserts[k]:
-                self.try_insertion(choices[k], sites + m, spheres + m)
+                self._transitions[self.system.population_of[self.exchanged[choices[k]]], 0] += 1
+            if inserted[k] != NULL:
+                self.try_insertion(choices[k], inserted[k], spheres + m)
                 m += 1
             else:
                 self.try_deletion(choices[k])
         self.tally.attempted += n
 
-    cdef inline int population(self, int type) noexcept nogil:
-        return self.system.count_of[type] - self.system.fixed_of[type]
-
     cdef inline double ln_ratio(self, int choice, int n) noexcept nogil:
-        """Of an insertion from n to n + 1 sites, apart from the energy."""
+        """Of an insertion from n to n + 1 bodies, apart from the energy."""
         return (
             self.ln_activity[choice, min(n, self.ln_activity.shape[1] - 1)]
             + self.ln_volume - log(n + 1)
         )
 
-    cdef inline bint found_overlap(self) noexcept nogil:
+    cdef inline bint overlaps(self, const double* x, int type, Sphere* placed) noexcept nogil:
         cdef double d[3]
-        cdef double r2
-        cdef int k, kind
+        cdef double r2, radius = self.overlap_radii[type]
+        cdef int k, kind = type * self.system.n_types
+        if radius == 0:
+            return False
+        if placed == NULL:
+            self.system.find(self.system.spaces, x, kind, radius)
+        else:
+            self.system.find_in(self.system.spaces, placed, x, kind)
         for k in range(self.system.spaces.found.n):
             r2 = neighbour(&self.system.spaces.found, k, d, &kind)
             if r2 < self.overlap2[kind]:
                 return True
         return False
 
-    cdef inline void try_insertion(self, int choice, NewSite* site, Sphere* sphere) noexcept nogil:
+    cdef inline void try_insertion(self, int choice, NewSite* sites, Sphere* sphere) noexcept nogil:
         cdef Change change
-        cdef int n = self.population(site.type)
-        if self.overlap_radius > 0:
-            self.system.find_in(
-                self.system.spaces, sphere, site.to.x, site.type * self.system.n_types
-            )
-            if self.found_overlap():
+        cdef int k, c = self.exchanged[choice], n = self.system.population_of[c]
+        change.n_old, change.n_new = 0, self.system.components[c].size
+        change.new, change.displaced = sites, False
+        for k in range(change.n_new):
+            if self.overlaps(sites[k].to.x, sites[k].type, sphere if k == 0 else NULL):
                 self.tally.screened += 1
                 return
-        # Sweeps go in the order of indices. Were a new site always last, that order would depend
+        # Sweeps go in the order of indices. Were a new body always last, that order would depend
         # on the positions, and bias them.
-        site.index = self.system.n - below(&self.proposals, self.system.n_mobile + 1)
-        change.n_old, change.n_new, change.new, change.displaced = 0, 1, site, False
+        while True:
+            sites.index = self.system.n - below(&self.proposals, self.system.n_mobile + 1)
+            if sites.index == self.system.n or component_at(self.system, sites.index) >= 0:
+                break
         if self.test(&change, self.ln_ratio(choice, n), n):
             self.lowest_insertion = min(self.lowest_insertion, change.pairs.u)
 
     cdef inline void try_deletion(self, int choice) noexcept nogil:
         cdef Change change
-        cdef OldSite site
-        cdef int type = self.exchanged[choice], n = self.population(type)
+        cdef OldSite sites[MOST_SITES]
+        cdef int k, first, c = self.exchanged[choice], n = self.system.population_of[c]
+        cdef bint overlapping = False
         if n == 0:
             return
         while True:
-            site.index = self.system.n - 1 - below(&self.proposals, self.system.n_mobile)
-            if self.system.type_of[site.index] == type:
+            first = self.system.n - 1 - below(&self.proposals, self.system.n_mobile)
+            if component_at(self.system, first) == c:
                 break
-        if self.overlap_radius > 0:
-            take_out(self.system, site.index, &site)
-            self.system.find(self.system.spaces, site.x, site.first_kind, self.overlap_radius)
-            put_back(self.system, &site)
-            if self.found_overlap():
-                return
-        change.n_old, change.n_new, change.old, change.displaced = 1, 0, &site, False
-        self.test(&change, -self.ln_ratio(choice, n - 1), n)
+        change.n_old, change.n_new = self.system.components[c].size, 0
+        change.old, change.displaced = sites, False
+        for k in range(change.n_old):
+            sites[k].index = first + k
+        open_change(self.system, &change)
+        for k in range(change.n_old):
+            overlapping = overlapping or self.overlaps(sites[k].x, sites[k].type, NULL)
+        revert(self.system, &change)
+        if not overlapping:
+            self.test(&change, -self.ln_ratio(choice, n - 1), n)
 
     cdef inline bint test(self, Change* change, double ln_ratio, int n) noexcept nogil:
         cdef double cost

@@ -48,6 +48,7 @@ cdef class PublishedMove(SplitMove):
 
     cdef public bint overdamped
     cdef int32_t[::1] batch
+    cdef int[::1] waves  # with charges, the batch has as many wave vectors as partners
     cdef int32_t queue[QUEUE]
     cdef char moving[MARKS]  # by a particle's index, modulo MARKS
     cdef Rng choices, velocities, tests
@@ -60,6 +61,7 @@ cdef class PublishedMove(SplitMove):
         memset(&moves, 0, sizeof(moves))
         memset(&tally, 0, sizeof(tally))
         self.batch = np.empty(self.batch_size + 1, dtype=np.int32)
+        self.waves = np.empty(self.batch_size + 1, dtype=np.intc)
         self.schedule.look_ahead(n)
         self.open_rng(&self.velocities, 0)
         self.open_rng(&self.choices, 1)
@@ -104,7 +106,7 @@ cdef class PublishedMove(SplitMove):
         cdef int lane
         cdef bint waits
         moves.ids[0], moves.n = self.queue[first % QUEUE], 1
-        if self.batch_size != 1 or self.one_at_a_time:
+        if self.batch_size != 1 or self.one_at_a_time or self.system.coulomb is not None:
             return
         most = min(most, (PARTNERS_KEPT - 2 * LOOK_AHEAD) // steps)
         draw_partners(self, most * steps)
@@ -216,6 +218,9 @@ cdef class PublishedMove(SplitMove):
         if moves.n == 1:
             if self.batch_size > 0:
                 draw_batch(self, moves.ids[0], &self.batch[0])
+            if self.system.coulomb is not None and self.system.coulomb.reciprocal is not None:
+                for j in range(self.batch_size):
+                    self.waves[j] = self.system.coulomb.draw_wave(&self.batch_rng)
             return
         for lane in range(moves.n):
             i = moves.ids[lane]
@@ -251,6 +256,10 @@ cdef class PublishedMove(SplitMove):
         cdef Place place
         cdef double length2 = 0
         cdef int a, first_kind = self.system.type_of[i] * self.system.pair.n_species
+        if self.system.coulomb is not None:
+            self.system.coulomb.add_long_force(
+                self.system, i, x, &self.waves[0], self.batch_size, force
+            )
         if self.batch_size > 0:
             add_batch_force(self, self.system.xyz, x, first_kind, &self.batch[0], force)
             return

@@ -81,7 +81,8 @@ cdef class SplitMove(Move):
             [radius.ravel()**2, offset.ravel(), slope.ravel()], [(0, 0), (0, VECTOR_PADDING)]
         )
         self.core = Core(
-            radius.max(), &self._by_kind[0, 0], &self._by_kind[1, 0], &self._by_kind[2, 0]
+            max(radius.max(), 0 if self.system.coulomb is None else self.system.coulomb.cutoff),
+            &self._by_kind[0, 0], &self._by_kind[1, 0], &self._by_kind[2, 0],
         )
 
     cdef int start_batches(self) except -1:
@@ -124,10 +125,10 @@ cdef class SplitMove(Move):
         cdef Workspace* space = self.system.spaces
         self.system.find_in(space, change.new.spheres, change.old.x, change.old.first_kind)
         if change.new.n_spheres == 1:
-            return sum_core(self.system.pair, &space.found, change.new.d, &self.core)
-        cdef double before = sum_core(self.system.pair, &space.found, NULL, &self.core)
+            return _stiff_sum(self, change.old.index, change.new.d)
+        cdef double before = _stiff_sum(self, change.old.index, NULL)
         self.system.find_in(space, change.new.spheres + 1, change.new.to.x, change.old.first_kind)
-        return sum_core(self.system.pair, &space.found, NULL, &self.core) - before
+        return _stiff_sum(self, change.old.index, NULL) - before
 
     cdef void add_smooth_force(self, const double* x, int first_kind, double* force) noexcept nogil:
         self.system.find(self.system.spaces, x, first_kind, self.system.cutoff)
@@ -136,3 +137,12 @@ cdef class SplitMove(Move):
     cdef void partner_forces(self, RandomPairs* lanes, int n) noexcept nogil:
         partner_forces(self.system.grid, self.system.pair, &self.core, self.system.n - 1, lanes, n)
         self.system.spaces.work += n
+
+
+cdef inline double _stiff_sum(SplitMove move, int i, const double* d) noexcept nogil:
+    """Of site i with what was found. The short-ranged part of the Coulomb energy is in U₂."""
+    cdef const Found* found = &move.system.spaces.found
+    cdef double energy = sum_core(move.system.pair, found, d, &move.core)
+    if move.system.coulomb is not None:
+        energy += move.system.coulomb.short_range(found, move.system.charge_of[i], d)
+    return energy

@@ -66,7 +66,8 @@ cdef class LocalMove(Move):
         self.parts = system.cells.layout.domains
         cdef int k, n_domains = self.parts[0] * self.parts[1] * self.parts[2]
         cdef int threads = 1
-        if system.field is None and self.reach * 1.001 < system.cells.layout.clearance:
+        cdef bint is_local = system.field is None and system.coulomb is None
+        if is_local and self.reach * 1.001 < system.cells.layout.clearance:
             threads = min(system.threads, n_domains // _colours(self))
         if n_domains > 1:
             self._draw_domains(ids, n, threads)

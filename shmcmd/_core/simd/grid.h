@@ -63,6 +63,7 @@ typedef struct {
     Head *heads;
     Row *rows;
     int32_t *slot_of;
+    double *charges; /* by slot; written only in a system that has charges */
 } Grid;
 
 /* Clamped, so that the cell fits an int however far an open system spreads. */

@@ -74,3 +74,16 @@ VECTOR_LOOP Sums ISA(sum_pairs)(const Pair *pair, const Found *found, const doub
     return d ? ISA(sum_lennard_jones)(pair, found, d, radius, edge[0])
              : ISA(sum_lennard_jones)(pair, found, NULL, radius, edge[0]);
 }
+
+/* Adds the force of the neighbours on the site that they were found for. */
+VECTOR_LOOP void ISA(add_pair_force)(const Pair *pair, const Found *found, double *force) {
+    vd sums[3] = {{0}}, u, w;
+    for (int k = 0; k < found->n; k += WD) {
+        ISA(Neighbours) near = ISA(read)(IN_ANY_IMAGES, found, k);
+        ISA(Parameters) p = ISA(parameters)(pair, 1, near.kind);
+        ISA(pair_terms)(pair, pair->form, p, near.r2, &u, &w);
+        md inside = vd_less(near.r2, p.cutoff2);
+        for (int a = 0; a < 3; a++) sums[a] -= vd_keep(inside, w * vd_inverse(near.r2) * near.d[a]);
+    }
+    for (int a = 0; a < 3; a++) force[a] += vd_sum(sums[a]);
+}

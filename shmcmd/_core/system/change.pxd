@@ -18,6 +18,7 @@ cdef struct NewSite:
     double length2  # of d
     double x[3]  # not wrapped
     Place to
+    double charge  # of one that is inserted
     double field  # its energy in the external field
     # The spheres that hold the pairs which a displacement changes: one about the midpoint of a
     # short one, or else one about each end.
@@ -25,9 +26,10 @@ cdef struct NewSite:
     int n_spheres
 
 
-# Old sites give way to new ones: (1, 1) of them in a displacement, (2, 2) in a swap, (0, 1) in an
-# insertion and (1, 0) in a deletion. With equal numbers, new site k has the index and the type of
-# old site k. Pairs among the sites of one change are left out, so they must not change.
+# Old sites give way to new ones: (1, 1) of them in a displacement, (2, 2) in a swap, (k, k) in the
+# move of a rigid molecule, (0, k) in an insertion and (k, 0) in a deletion. With equal numbers,
+# each new site has the index, type and charge of its old one. Pairs among the sites of one change
+# are left out, so they must not change, or else be those within a molecule.
 cdef struct Change:
     int n_old, n_new
     OldSite* old  # the move sets only each one's index

@@ -1,8 +1,8 @@
 # Where the sites are, and which lie near a point. A site is anything with a position and a type:
-# an atom, so far as these kernels care. Moves read a Configuration; only System writes it.
+# an atom, or a point of a rigid molecule. Moves read a Configuration; only System writes it.
 
 from libc.math cimport NAN
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from .grid cimport CellGrid, Grid, Row, toggle_slot
 from .search cimport Sphere, Workspace
@@ -10,6 +10,19 @@ from .search cimport Sphere, Workspace
 
 cdef extern from "Python.h":
     int check_signals "PyErr_CheckSignals"()
+
+
+cdef enum:
+    MOST_SITES = 32  # of a molecule
+
+
+# What moves as one body: a kind of molecule, or a type of single atom. No two share a type.
+cdef struct Component:
+    int size
+    int32_t types[MOST_SITES]
+    double x[MOST_SITES][3]  # from the centre of mass
+    double charges[MOST_SITES]
+    double shares[MOST_SITES]  # of the mass
 
 
 # A site that is out of the grid, so that searches do not find it, while a change is tried.
@@ -36,23 +49,28 @@ cdef class Configuration:
     cdef int32_t* type_of
     cdef const int32_t* mobile_ids  # the indices of the sites that are not fixed
     cdef int64_t* count_of  # by type
-    cdef const int64_t[::1] fixed_of  # the same, of the fixed sites alone
+    cdef double* charge_of  # NULL without charges
+    cdef const Component* components  # without molecules, one for each type
+    cdef const int32_t[::1] component_of  # by type
+    cdef int64_t* population_of  # the number of mobile bodies, by component
+    # A molecule's sites follow each other, and all but its first have this set. NULL without any.
+    cdef uint8_t* follows
     cdef Grid* grid
     cdef double[::1] line  # the wrapped x of each site, in one dimension only
     cdef Workspace* spaces  # one for each thread
     cdef object error  # raised by a function of the user's, until raise_pending passes it on
 
     cdef int _capacity
-    cdef SiteArray _positions, _types
+    cdef SiteArray _positions, _types, _charges, _follows
     cdef list _site_arrays
     cdef Py_ssize_t[:, ::1] _data_and_widths
-    cdef object _mobile, _counts
+    cdef object _mobile, _counts, _populations, _components
 
     # Room for n sites. Pointers into the site arrays and the grid must be read again afterwards.
     cdef int reserve(self, Py_ssize_t n) except -1
-    # Frees an index for a new site, or drops that of an old one. Each undoes the other exactly.
-    cdef void open_index(self, int index) noexcept nogil
-    cdef void close_index(self, int index) noexcept nogil
+    # Frees the indices for a new body, or drops those of an old one. Each undoes the other exactly.
+    cdef void open_indices(self, int first, int size) noexcept nogil
+    cdef void close_indices(self, int first, int size) noexcept nogil
 
     # Empties the grid, and puts every site into its cell.
     cdef void build_grid(self) noexcept nogil
@@ -83,6 +101,18 @@ cdef inline void set_sphere(Sphere* sphere, const double* center, double radius)
 
 cdef inline const Row* row_of(Configuration sites, int i) noexcept nogil:
     return sites.grid.rows + sites.grid.slot_of[i]
+
+
+cdef inline int component_at(Configuration sites, Py_ssize_t i) noexcept nogil:
+    """That of the body which starts at site i, or -1 if none does."""
+    if sites.follows != NULL and sites.follows[i]:
+        return -1
+    return sites.component_of[sites.type_of[i]]
+
+
+cdef inline int size_at(Configuration sites, Py_ssize_t i) noexcept nogil:
+    """Of the body that site i belongs to."""
+    return sites.components[sites.component_of[sites.type_of[i]]].size
 
 
 cdef inline void take_out(Configuration sites, int i, OldSite* old) noexcept nogil:

@@ -1,9 +1,12 @@
+from collections.abc import Sequence
 from typing import Any
 
 from numpy import ndarray
 from numpy.typing import DTypeLike
 
 from .grid import CellGrid
+
+MOST_MOLECULE_SITES: int
 
 class SiteArray: ...
 
@@ -19,6 +22,11 @@ class Configuration:
     types: ndarray
     mobile: ndarray
     counts: ndarray
+    charges: ndarray
+    populations: ndarray
+    starts: ndarray
+    def set_components(self, templates: Sequence[Any]) -> None: ...
+    def set_bodies(self, follows: ndarray | None, charges: ndarray | None) -> None: ...
     def site_array(self, dtype: DTypeLike, *shape: int) -> SiteArray: ...
     def rows(self, array: SiteArray) -> ndarray: ...
     def set_layout(self, layout: Any) -> None: ...

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memset
+from libc.string cimport memmove, memset
 
 from ..isa cimport chosen_isa
 from ..terms.pair cimport VECTOR_PADDING
@@ -27,6 +27,8 @@ cdef extern from * nogil:
 
 loop_isa = chosen_isa()
 
+MOST_MOLECULE_SITES = MOST_SITES
+
 
 cdef class SiteArray:
     def __init__(self, rows):
@@ -46,7 +48,7 @@ cdef class Configuration:
         self._capacity = max(self.n, 1)
         self._site_arrays, self._mobile = [], np.append(mobile, self.n).astype(np.int32)
         self._counts = np.bincount(types, minlength=n_types).astype(np.int64)
-        self.fixed_of = self._counts - np.bincount(types[mobile], minlength=n_types)
+        self._populations = np.zeros(n_types, dtype=np.int64)
         self._positions = SiteArray(np.zeros((self._capacity, 3)))
         self._types = SiteArray(np.zeros(self._capacity, dtype=np.int32))
         self._site_arrays += [self._positions, self._types]
@@ -82,6 +84,48 @@ cdef class Configuration:
     def counts(self):
         return self._counts.copy()
 
+    @property
+    def charges(self):
+        return _read_only(self.rows(self._charges))
+
+    @property
+    def populations(self):
+        return self._populations[:len(self._components) // sizeof(Component)].copy()
+
+    @property
+    def starts(self):
+        """The first site of each body."""
+        if self._follows is None:
+            return np.arange(self.n)
+        return np.flatnonzero(self.rows(self._follows) == 0)
+
+    def set_components(self, templates):
+        """Each has arrays of its sites' `types`, `positions`, `charges` and `masses`."""
+        cdef Component* component
+        cdef int c, k
+        self._components = np.zeros(len(templates) * sizeof(Component), dtype=np.uint8)
+        self.components = component = <Component*><size_t>self._components.ctypes.data
+        component_of = np.zeros(self.n_types, dtype=np.int32)
+        for c, template in enumerate(templates):
+            component[c].size, component_of[template.types] = len(template.types), c
+            for k, share in enumerate(template.masses / template.masses.sum()):
+                component[c].types[k], component[c].x[k] = template.types[k], template.positions[k]
+                component[c].charges[k], component[c].shares[k] = template.charges[k], share
+        self.component_of = component_of
+
+    def set_bodies(self, follows, charges):
+        """Completes new sites: which are not first in a molecule, and their charges; or None."""
+        if follows is not None:
+            self._follows = self._follows or self.site_array(np.uint8)
+            self.rows(self._follows)[:] = follows
+        if charges is not None:
+            self._charges = self._charges or self.site_array(float)
+            self.rows(self._charges)[:] = charges
+        self._find_data()
+        first = self.mobile if follows is None else self.mobile[~follows[self.mobile]]
+        components = np.asarray(self.component_of)[self.types[first]]
+        self._populations[:] = np.bincount(components, minlength=self.n_types)
+
     def site_array(self, dtype, *shape):
         """A new SiteArray of zeros, for what a move keeps about each site."""
         array = SiteArray(np.zeros((self._capacity, *shape), dtype=dtype))
@@ -100,6 +144,9 @@ cdef class Configuration:
         )
         self.xyz, self.type_of = <double*>self._positions.data, <int32_t*>self._types.data
         self.mobile_ids = <int32_t*><size_t>self._mobile.ctypes.data
+        self.charge_of = NULL if self._charges is None else <double*>self._charges.data
+        self.follows = NULL if self._follows is None else <uint8_t*>self._follows.data
+        self.population_of = <int64_t*><size_t>self._populations.ctypes.data
         self.count_of = <int64_t*><size_t>self._counts.ctypes.data
 
     cdef int reserve(self, Py_ssize_t n) except -1:
@@ -120,19 +167,30 @@ cdef class Configuration:
         self._find_data()
         return 0
 
-    cdef void open_index(self, int index) noexcept nogil:
+    cdef void open_indices(self, int first, int size) noexcept nogil:
+        """Among atoms, the one that was there goes to the end. Molecules, which may differ in
+        size, all move up.
+        """
         cdef Py_ssize_t k, width
-        _relocate(self, index, self.n)
+        if self.follows == NULL:
+            _relocate(self, first, self.n, 1)
+        else:
+            _relocate(self, first, first + size, self.n - first)
         for k in range(self._data_and_widths.shape[0]):
             width = self._data_and_widths[k, 1]
-            memset(<char*>self._data_and_widths[k, 0] + index * width, 0, width)
-        self.n += 1
-        self.n_mobile += 1
+            memset(<char*>self._data_and_widths[k, 0] + first * width, 0, size * width)
+        for k in range(1, size):
+            self.follows[first + k] = True
+        self.n += size
+        self.n_mobile += size
 
-    cdef void close_index(self, int index) noexcept nogil:
-        self.n -= 1
-        self.n_mobile -= 1
-        _relocate(self, self.n, index)
+    cdef void close_indices(self, int first, int size) noexcept nogil:
+        self.n -= size
+        self.n_mobile -= size
+        if self.follows == NULL:
+            _relocate(self, self.n, first, 1)
+        else:
+            _relocate(self, first + size, first, self.n - first)
 
     def set_layout(self, layout):
         """The layout of the grid affects speed and the order of sums, but not any law."""
@@ -181,6 +239,8 @@ cdef class Configuration:
             for k in range(count):
                 i = ids[first + k] if ids != NULL else first + k
                 fill_slot(grid, slots[k], i, self.type_of[i] if mixed else 0, places[k].x)
+                if self.charge_of != NULL:
+                    grid.charges[slots[k]] = self.charge_of[i]
                 if self.dimensions == 1:
                     self.line[i] = places[k].x[0]
             first += count
@@ -238,15 +298,15 @@ cdef class Configuration:
         return 0
 
 
-cdef void _relocate(Configuration sites, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+cdef void _relocate(
+    Configuration sites, Py_ssize_t source, Py_ssize_t target, Py_ssize_t n
+) noexcept nogil:
     cdef Py_ssize_t k, width
     cdef char* data
-    if source == target:
-        return
     for k in range(sites._data_and_widths.shape[0]):
         data, width = <char*>sites._data_and_widths[k, 0], sites._data_and_widths[k, 1]
-        memcpy(data + target * width, data + source * width, width)
-    sites.grid.slot_of[target] = sites.grid.slot_of[source]
+        memmove(data + target * width, data + source * width, n * width)
+    memmove(sites.grid.slot_of + target, sites.grid.slot_of + source, n * sizeof(int32_t))
 
 
 def _read_only(view):

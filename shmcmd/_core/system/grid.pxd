@@ -55,6 +55,7 @@ cdef extern from "simd/grid.h" nogil:
         Head* heads
         Row* rows
         int32_t* slot_of
+        double* charges
 
     double in_cells(const Grid* grid, int axis, const double* x)
     int floor_int(double x)

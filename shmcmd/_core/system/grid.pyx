@@ -24,6 +24,7 @@ cdef class CellGrid:
         self.grid.heads = <Head*>self._allocate(blocks * sizeof(Head))
         self.grid.rows = <Row*>self._allocate((blocks * SLOTS + 1) * sizeof(Row))
         self.grid.slot_of = <int32_t*>self._allocate(n * sizeof(int32_t))
+        self.grid.charges = <double*>self._allocate((blocks * SLOTS + 1) * sizeof(double))
         self.grid.no_row = blocks * SLOTS
         self.grid.rows[self.grid.no_row].x = [NAN, NAN, NAN]
         self.reshape(layout)

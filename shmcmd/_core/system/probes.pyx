@@ -7,25 +7,30 @@ from libc.math cimport exp, sqrt
 from ..rng cimport Rng, open_stream
 from ..terms.pair cimport Trap, pair_value, trap_energy
 from .change cimport Change, NewSite
-from .configuration cimport OldSite, put_back, should_stop, take_out
+from .configuration cimport MOST_SITES, OldSite, put_back, should_stop, size_at, take_out
 from .grid cimport draw_point
+from .rigid cimport draw_sites
 from .search cimport Workspace, neighbour
 from .system cimport MOST_PREPARED, System, delta, revert
 
 
 def count_pairs(System system, double radius, int bins):
-    """Ordered pairs, by the species of each end and by distance."""
+    """Ordered pairs of sites in different bodies, by the type of each end and by distance."""
     cdef int n_species = system.pair.n_species, i, k, kind
     cdef double r
     cdef double d[3]
     cdef double[:, ::1] counts = np.zeros((n_species * n_species, bins))
     cdef Workspace* space = system.spaces
-    cdef OldSite site
+    cdef OldSite body[MOST_SITES]
+    cdef int first = 0, size = 0
     with nogil:
         system.build_grid()
         for i in range(system.n):
-            take_out(system, i, &site)  # for good, so that each pair is met once
-            system.find(space, site.x, site.first_kind, radius)
+            if i == first + size:
+                first, size = i, size_at(system, i)
+                for k in range(size):
+                    take_out(system, i + k, body + k)  # for good, so that each pair is met once
+            system.find(space, body[i - first].x, body[i - first].first_kind, radius)
             for k in range(space.found.n):
                 r = sqrt(neighbour(&space.found, k, d, &kind))
                 if r < radius:
@@ -38,25 +43,26 @@ def count_pairs(System system, double radius, int bins):
     return once + once.transpose(1, 0, 2)
 
 
-def insertion_weight(System system, int species, int insertions, int stream):
+def insertion_weight(System system, int component, int insertions, int stream):
     """The mean of exp(-ΔU / kT) over test particles put anywhere in the cell."""
     cdef NewSite sites[MOST_PREPARED]
     cdef Change change
+    cdef double center[3]
     cdef double total = 0
-    cdef int k, n, done = 0
+    cdef int k, n, done = 0, size = system.components[component].size
     cdef Rng rng
-    change.n_old, change.n_new, change.displaced = 0, 1, False
-    open_stream(&rng, system.key, system.sweeps, stream, species)
+    change.n_old, change.n_new, change.displaced = 0, size, False
+    open_stream(&rng, system.key, system.sweeps, stream, component)
     system.start_changes()
     with nogil:
         while done < insertions and not should_stop(system.spaces):
-            n = min(insertions - done, MOST_PREPARED)
+            n = min(insertions - done, MOST_PREPARED // size)
             for k in range(n):
-                sites[k].type = species
-                draw_point(system.grid, &rng, sites[k].x)
-            system.prepare_sites(system.spaces, sites, n)
+                draw_point(system.grid, &rng, center)
+                draw_sites(system.components + component, center, &rng, sites + k * size)
+            system.prepare_sites(system.spaces, sites, n * size)
             for k in range(n):
-                change.new = sites + k
+                change.new = sites + k * size
                 total += exp(
                     -delta(system, system.spaces, &change, system.whole_range()) / system.kT
                 )

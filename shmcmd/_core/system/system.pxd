@@ -4,15 +4,17 @@
 #     delta(), then commit() or revert(); or attempt(), which is all of that with a Metropolis test
 #     end_changes(), once a sweep
 #
-# Every term of the energy enters in two places, `delta` below and `totals` in system.pyx.
+# Every term of the energy enters in two places, `delta` below and `totals` in system.pyx. The
+# long-ranged part of the Coulomb energy is dear, so `attempt` tests it last, and apart.
 
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from ..rng cimport Rng, metropolis
 from ..terms.field cimport Field
 from ..terms.pair cimport Pair, PairFunction, Trap, trap_energy
 from .change cimport Change, NewSite, Range, SumChanges
+from .charges cimport Charges
 from .configuration cimport Configuration, OldSite, SiteArray, put_back, take_out
 from .far cimport FarField
 from .grid cimport claim_slot, fill_slot
@@ -21,6 +23,7 @@ from .search cimport Sphere, Sums, Workspace
 
 cdef enum:
     MOST_PREPARED = 64  # new sites in one call
+    HOPELESS = 10_000  # kT, which no long-ranged energy could make up for
 
 
 cdef enum Outcome:
@@ -45,8 +48,11 @@ cdef class System(Configuration):
     cdef Trap trap
     cdef const double[:, ::1] tail
     cdef Field field
+    cdef readonly Charges coulomb
 
     cdef PairFunction _pair_function
+    cdef const uint8_t[::1] _has_pairs  # by type: a site may have a charge and nothing else
+    cdef bint _long_range_priced
     cdef SiteArray _field_energies
     cdef const double[::1] _no_edge, _per_stride2
 
@@ -75,6 +81,7 @@ cdef class System(Configuration):
         self, Workspace* space, const Change* change, Range within
     ) noexcept nogil
     cdef double _tail_change(self, const Change* change) noexcept nogil
+    cdef double _long_range(self, const Change* change) noexcept nogil
 
 
 cdef inline void open_change(System system, Change* change) noexcept nogil:
@@ -84,11 +91,12 @@ cdef inline void open_change(System system, Change* change) noexcept nogil:
         take_out(system, change.old[k].index, change.old + k)
 
 
-cdef inline double delta(
+cdef inline double short_delta(
     System system, Workspace* space, Change* change, Range within
 ) noexcept nogil:
-    """The energy that a change would add, but for the pairs beyond `within`."""
+    """As delta, but without the long-ranged part of the Coulomb energy."""
     cdef double energy = 0
+    cdef Sums more
     cdef int k
     open_change(system, change)
     if system.field is not None:
@@ -101,6 +109,10 @@ cdef inline double delta(
             return INFINITY
     if change.displaced:
         change.pairs = system._displaced_pairs(space, change.old, change.new, within)
+        for k in range(1, change.n_old):
+            more = system._displaced_pairs(space, change.old + k, change.new + k, within)
+            change.pairs.u += more.u
+            change.pairs.w += more.w
         # Inside the radius, the far part of the potential is constant at its value there.
         energy += change.pairs.u - change.pairs.edge
     else:
@@ -117,27 +129,51 @@ cdef inline double delta(
     return energy
 
 
+cdef inline double delta(
+    System system, Workspace* space, Change* change, Range within
+) noexcept nogil:
+    """The energy that a change would add, but for the pairs beyond `within`."""
+    short_delta(system, space, change, within)
+    if system.coulomb is not None and change.energy < HOPELESS * system.kT:
+        change.energy += system._long_range(change)
+    return change.energy
+
+
 cdef inline void revert(System system, const Change* change) noexcept nogil:
     """Leaves all as it was before delta."""
     cdef int k
     for k in range(change.n_old):
         put_back(system, change.old + k)
+    if system.coulomb is not None:
+        system._long_range_priced = False
 
 
 cdef inline void commit(System system, const Change* change, SumChanges* changes) noexcept nogil:
-    """Makes a change. An insertion needs room, and `index` may be any from the first mobile site
-    to one past the last; the site that was there goes to the end. A deletion does the reverse.
+    """Makes a change. An insertion needs room. Its sites take the indices from the first one's
+    on, which may be the start of any mobile body or one past the last site.
     """
     cdef const NewSite* site
     cdef double* x
     cdef int k, rank, slot
+    if system.coulomb is not None:
+        if not system._long_range_priced:
+            system._long_range(change)
+        system.coulomb.accept(system, change)
+        system._long_range_priced = False
     if change.n_new == 0:
-        system.count_of[change.old.type] -= 1
-        system.close_index(change.old.index)
+        system.population_of[system.component_of[change.old.type]] -= 1
+        for k in range(change.n_old):
+            system.count_of[change.old[k].type] -= 1
+        system.close_indices(change.old.index, change.n_old)
     elif change.n_old == 0:
-        system.open_index(change.new.index)
-        system.type_of[change.new.index] = change.new.type
-        system.count_of[change.new.type] += 1
+        system.population_of[system.component_of[change.new.type]] += 1
+        system.open_indices(change.new.index, change.n_new)
+        for k in range(change.n_new):
+            change.new[k].index = change.new.index + k
+            system.type_of[change.new[k].index] = change.new[k].type
+            system.count_of[change.new[k].type] += 1
+            if system.charge_of != NULL:
+                system.charge_of[change.new[k].index] = change.new[k].charge
     for k in range(change.n_new):
         site = change.new + k
         x = system.xyz + 3 * <Py_ssize_t>site.index
@@ -146,6 +182,8 @@ cdef inline void commit(System system, const Change* change, SumChanges* changes
         fill_slot(system.grid, slot, site.index, site.type, site.to.x)
         if rank > system.grid.fullest:  # only the far test reads it, and that has one thread
             system.grid.fullest = rank
+        if system.charge_of != NULL:
+            system.grid.charges[slot] = system.charge_of[site.index]
         if system.dimensions == 1:
             system.line[site.index] = site.to.x[0]
         if system.field is not None:
@@ -168,12 +206,17 @@ cdef inline Outcome attempt(
     field, the Metropolis test takes the near pairs, and the far ones may then veto.
     """
     cdef Range within = system.whole_range() if far is None else far.near
-    cdef double cost = (1 / system.kT) * delta(system, space, change, within) - log_ratio
+    cdef double cost = (1 / system.kT) * short_delta(system, space, change, within) - log_ratio
+    cdef bint staged = system.coulomb is not None and system.coulomb.cutoff > 0
     cdef Outcome outcome = ACCEPTED
+    if system.coulomb is not None and not staged:
+        cost += system._long_range(change) / system.kT
     if not metropolis(rng, cost) or space.out_of_memory:
         outcome = REJECTED
     elif far is not None and far.vetoes(space, change, rng):
         outcome = VETOED
+    elif staged and not metropolis(rng, system._long_range(change) / system.kT):
+        outcome = REJECTED
     if outcome == ACCEPTED:
         commit(system, change, changes)
     else:

@@ -5,6 +5,7 @@ from numpy import ndarray
 from ..neighbors.forces import PairForces
 from ..terms.field import Field
 from ..terms.pair import PairFunction
+from .charges import Charges
 from .configuration import Configuration, SiteArray
 
 class System(Configuration):
@@ -18,6 +19,7 @@ class System(Configuration):
     summed_energy: float
     summed_virial: float
     travel: SiteArray
+    coulomb: Charges | None
     def __init__(
         self,
         positions: ndarray,
@@ -35,6 +37,8 @@ class System(Configuration):
         tail: ndarray,
         field: Field | None,
         volume: float,
+        coulomb: Charges | None,
+        has_pairs: ndarray,
     ) -> None: ...
     def set_lengths(self, strides: ndarray, longest_move: float) -> None: ...
     def set_sites(self, positions: ndarray, types: ndarray | None = None) -> None: ...
@@ -50,4 +54,5 @@ class System(Configuration):
     def totals(self, radius: float) -> tuple[float, float]: ...
     def find_forces(self, pairs: PairForces, positions: ndarray, forces: ndarray) -> None: ...
     def pair_sums(self, radius: float) -> tuple[float, float]: ...
+    def site_forces(self, with_pairs: bool) -> ndarray: ...
     def field_energies(self) -> ndarray: ...

@@ -7,7 +7,8 @@ from libc.math cimport NAN, sqrt
 from ..isa cimport chosen_isa
 from ..neighbors.forces cimport PairForces
 from ..terms.pair cimport VECTOR_PADDING
-from .configuration cimport row_of, set_sphere, should_stop
+from .charges cimport new_charge
+from .configuration cimport MOST_SITES, row_of, set_sphere, should_stop, size_at
 from .grid cimport Place, Row, locate
 from .search cimport Found
 
@@ -17,9 +18,11 @@ cdef extern from * nogil:
     #define LOOP_FILE "sum_loops.h"
     #include "simd/each_isa.h"
     #define sum_pairs(...) CALL_LOOP(sum_pairs, __VA_ARGS__)
+    #define add_pair_force(...) CALL_LOOP(add_pair_force, __VA_ARGS__)
     """
     int loop_isa
     Sums sum_pairs(const Pair*, const Found*, const double* d, double radius, const double* edge)
+    void add_pair_force(const Pair*, const Found*, double* force)
 
 loop_isa = chosen_isa()
 
@@ -40,13 +43,16 @@ cdef class System(Configuration):
         self.travel = self.site_array(np.float32)
         self._no_edge = np.zeros(n_types**2 + VECTOR_PADDING)
 
-    def set_terms(self, PairFunction pair, trap, tail, Field field, double volume):
-        self._pair_function, self.pair, self.cutoff = pair, &pair.pair, pair.cutoffs.max()
-        self.trap, self.field, self.volume = trap, field, volume
+    def set_terms(
+        self, PairFunction pair, trap, tail, Field field, double volume, Charges coulomb, has_pairs
+    ):
+        self._pair_function, self.pair, self._has_pairs = pair, &pair.pair, has_pairs
+        self.trap, self.field, self.volume, self.coulomb = trap, field, volume, coulomb
+        self.cutoff = max(pair.cutoffs.max(), 0 if coulomb is None else coulomb.cutoff)
         self.tail = np.ascontiguousarray(tail, dtype=float)
         if field is not None and self._field_energies is None:
             self._field_energies = self.site_array(float)
-        self.summed_radius = 0
+        _forget_sums(self)
 
     def set_lengths(self, strides, double longest_move):
         self._per_stride2, self.longest_move2 = strides**-2.0, longest_move**2
@@ -63,7 +69,7 @@ cdef class System(Configuration):
             self.rows(self._types)[:] = types
             self._counts[:] = np.bincount(types, minlength=self.n_types)
         self.rows(self._positions)[:] = positions
-        self.summed_radius = 0
+        _forget_sums(self)
 
     def set_counters(self, sweeps, replaced_at, summed_radius=0, summed_energy=0, summed_virial=0):
         self.sweeps, self.replaced_at, self.summed_radius = sweeps, replaced_at, summed_radius
@@ -80,7 +86,7 @@ cdef class System(Configuration):
             self.sweeps % SWEEPS_BETWEEN_SUMS == 0
             or self.sweeps <= self.replaced_at + SWEEPS_TO_LEAVE_LATTICE
         ):
-            self.summed_radius = 0
+            _forget_sums(self)
 
     cdef int start_changes(self) except -1:
         with nogil:
@@ -90,6 +96,8 @@ cdef class System(Configuration):
     cdef int start_terms(self) except -1:
         if self.field is not None:
             self.rows(self._field_energies)[:] = self.field_energies()
+        if self.coulomb is not None:
+            self.coulomb.prepare(self)
         return 0
 
     cdef void end_changes(self, const SumChanges* changes) noexcept nogil:
@@ -125,43 +133,61 @@ cdef class System(Configuration):
         self, Workspace* space, const OldSite* old, const NewSite* new, Range within
     ) noexcept nogil:
         cdef Sums before, after
+        cdef double charge = 0 if self.coulomb is None else self.charge_of[old.index]
         if within.radius == INFINITY:
-            before = _sums_at(self, space, old.x, old.type, within)
-            after = _sums_at(self, space, new.to.x, old.type, within)
+            before = _sums_at(self, space, old.x, old.type, charge, within)
+            after = _sums_at(self, space, new.to.x, old.type, charge, within)
         else:
             self.find_in(space, new.spheres, old.x, old.first_kind)
             if new.n_spheres == 1:
-                return sum_pairs(self.pair, &space.found, new.d, within.radius, within.edge)
-            before = sum_pairs(self.pair, &space.found, NULL, within.radius, within.edge)
+                return _sum_found(self, space, old.type, charge, new.d, within)
+            before = _sum_found(self, space, old.type, charge, NULL, within)
             self.find_in(space, new.spheres + 1, new.to.x, old.first_kind)
-            after = sum_pairs(self.pair, &space.found, NULL, within.radius, within.edge)
+            after = _sum_found(self, space, old.type, charge, NULL, within)
         return Sums(after.u - before.u, after.w - before.w, after.edge - before.edge)
 
     cdef Sums _replaced_pairs(
         self, Workspace* space, const Change* change, Range within
     ) noexcept nogil:
         cdef Sums sums, total = Sums(0, 0, 0)
+        cdef double charge
         cdef int k
         for k in range(change.n_new):
-            sums = _sums_at(self, space, change.new[k].to.x, change.new[k].type, within)
+            charge = 0 if self.coulomb is None else new_charge(self, change, k)
+            sums = _sums_at(self, space, change.new[k].to.x, change.new[k].type, charge, within)
             total.u += sums.u
             total.w += sums.w
         for k in range(change.n_old):
-            sums = _sums_at(self, space, change.old[k].x, change.old[k].type, within)
+            charge = 0 if self.coulomb is None else self.charge_of[change.old[k].index]
+            sums = _sums_at(self, space, change.old[k].x, change.old[k].type, charge, within)
             total.u -= sums.u
             total.w -= sums.w
         return total
 
     cdef double _tail_change(self, const Change* change) noexcept nogil:
-        cdef int b, a = change.new.type if change.n_new else change.old.type
-        cdef double with_all = 0
-        for b in range(self.n_types):
-            with_all += self.tail[a, b] * self.count_of[b]
-        return (2 * (change.n_new - change.n_old) * with_all + self.tail[a, a]) / self.volume
+        """Of an insertion or a deletion."""
+        cdef int a, b, j, k, n = change.n_new + change.n_old
+        cdef double with_all = 0, among_them = 0
+        for k in range(n):
+            a = change.new[k].type if change.n_new else change.old[k].type
+            for b in range(self.n_types):
+                with_all += self.tail[a, b] * self.count_of[b]
+            for j in range(n):
+                b = change.new[j].type if change.n_new else change.old[j].type
+                among_them += self.tail[a, b]
+        return ((2 if change.n_new else -2) * with_all + among_them) / self.volume
+
+    cdef double _long_range(self, const Change* change) noexcept nogil:
+        self._long_range_priced = True
+        return self.coulomb.long_range(self, change)
 
     def totals(self, double radius):
-        """The energy of all terms, and the virial of the pairs; but for pairs beyond the radius."""
+        """The energy of all terms, and the virial of the sites, but for pairs beyond the radius.
+
+        The Coulomb energy falls as 1 / r, so it is its own virial.
+        """
         cdef double in_trap = 0, tail = 0
+        cdef double long_range = 0 if self.coulomb is None else self.coulomb.total(self)
         cdef Py_ssize_t i, a, b
         if self.summed_radius != radius:
             self.summed_energy, self.summed_virial = self.pair_sums(radius)
@@ -175,7 +201,7 @@ cdef class System(Configuration):
         energy = self.summed_energy + (in_trap + tail / self.volume)
         if self.field is not None:
             energy += self.field_energies().sum()
-        return float(energy), self.summed_virial
+        return float(energy + long_range), self.summed_virial + long_range
 
     def find_forces(self, PairForces pairs, const double[:, ::1] positions, double[:, ::1] forces):
         """At other positions of all sites. A term without forces only makes HMC less efficient."""
@@ -188,21 +214,45 @@ cdef class System(Configuration):
     def pair_sums(self, double radius):
         """The energy and virial of all pairs within the radius, summed afresh."""
         cdef Range within = Range(radius, &self._no_edge[0])
-        cdef OldSite site
+        cdef OldSite body[MOST_SITES]
         cdef Sums sums
-        cdef double u = 0, w = 0
-        cdef int i
+        cdef double charge, u = 0, w = 0
+        cdef int k, size, i = 0
         with nogil:
             self.build_grid()
-            for i in range(self.n):
-                take_out(self, i, &site)  # for good, so that each pair is met once
-                sums = _sums_at(self, self.spaces, site.x, site.type, within)
-                u += sums.u
-                w += sums.w
+            while i < self.n:
+                size = size_at(self, i)
+                for k in range(size):
+                    take_out(self, i + k, body + k)  # for good, so that each pair is met once
+                for k in range(size):
+                    charge = 0 if self.coulomb is None else self.charge_of[i + k]
+                    sums = _sums_at(self, self.spaces, body[k].x, body[k].type, charge, within)
+                    u += sums.u
+                    w += sums.w
+                i += size
                 if should_stop(self.spaces):
                     break
         self.raise_pending()
         return u, w
+
+    def site_forces(self, bint with_pairs):
+        """The Coulomb forces, and perhaps those of the pairs; short-ranged ones between bodies."""
+        cdef double[:, ::1] forces = np.zeros((self.n, 3))
+        cdef OldSite body[MOST_SITES]
+        cdef int k, size, i = 0
+        self.start_changes()
+        with nogil:
+            while i < self.n and not should_stop(self.spaces):
+                size = size_at(self, i)
+                for k in range(size):
+                    take_out(self, i + k, body + k)
+                for k in range(size):
+                    _add_force(self, body + k, with_pairs, &forces[i + k, 0])
+                for k in range(size):
+                    put_back(self, body + k)
+                i += size
+        self.raise_pending()
+        return np.asarray(forces)
 
     def field_energies(self):
         """Of each site, in the external field."""
@@ -217,11 +267,47 @@ cdef class System(Configuration):
         return np.asarray(energies)[:self.n]
 
 
+cdef int _forget_sums(System system) except -1:
+    system.summed_radius = 0
+    if system.coulomb is not None:
+        system.coulomb.known = False
+    return 0
+
+
+cdef inline Sums _sum_found(
+    System system, Workspace* space, int type, double charge, const double* d, Range within
+) noexcept nogil:
+    """The sums of a site with what a search found, or their change with a displacement d."""
+    if system.coulomb is None:
+        return sum_pairs(system.pair, &space.found, d, within.radius, within.edge)
+    cdef Sums sums = Sums(0, 0, 0)
+    cdef double screened = system.coulomb.short_range(&space.found, charge, d)
+    if system._has_pairs[type]:
+        sums = sum_pairs(system.pair, &space.found, d, within.radius, within.edge)
+    return Sums(sums.u + screened, sums.w + screened, sums.edge)
+
+
 cdef inline Sums _sums_at(
-    System system, Workspace* space, const double* x, int type, Range within
+    System system, Workspace* space, const double* x, int type, double charge, Range within
 ) noexcept nogil:
     system.find(space, x, type * system.n_types, within.radius)
-    return sum_pairs(system.pair, &space.found, NULL, within.radius, within.edge)
+    return _sum_found(system, space, type, charge, NULL, within)
+
+
+cdef void _add_force(
+    System system, const OldSite* site, bint with_pairs, double* force
+) noexcept nogil:
+    cdef const double* x = system.xyz + 3 * <Py_ssize_t>site.index
+    system.find(system.spaces, site.x, site.first_kind, system.cutoff)
+    if with_pairs and system._has_pairs[site.type]:
+        add_pair_force(system.pair, &system.spaces.found, force)
+    if system.coulomb is None:
+        return
+    system.coulomb.add_short_force(&system.spaces.found, system.charge_of[site.index], force)
+    if system.coulomb.reciprocal is None:
+        system.coulomb.add_long_force(system, site.index, x, NULL, 0, force)
+    else:
+        system.coulomb.reciprocal.add_force(x, system.charge_of[site.index], force)
 
 
 cdef inline int _displace(

@@ -1,0 +1,7 @@
+from numpy import ndarray
+
+from .sweep import Move
+
+class RigidMove(Move):
+    settings: ndarray
+    by_kind: ndarray | None
