@@ -35,7 +35,7 @@ class BaseMeasurement:
         self.chain, self.system, self.observables = chain, chain.system, observables
         self.context = Context(chain.system, chain.ensemble, current_atoms)
         self.names = ["energy", "energy_noise"]
-        # In an open system, the types whose numbers are recorded.
+        # In an open system, the components whose numbers are recorded.
         self._counted: dict[str, int] = {}
 
     def sample(self, record: Record) -> None:
@@ -81,6 +81,9 @@ class BaseMeasurement:
             if "density" in columns and not self._counted:
                 reduced_density *= found.estimates["density"].mean / system.density
         shares = counts / counts.sum() if counts.any() else np.full(len(counts), 1 / len(counts))
+        bodies = (
+            found.estimates["n"].mean if self._counted and columns else system.populations.sum()
+        )
         return Result(
             found.estimates,
             rdf=found.rdf,
@@ -98,13 +101,15 @@ class BaseMeasurement:
             _activities=self.chain.ensemble.activities or None,
             _immobility=tuple(doubts),
             _profiles=found.profiles,
+            _n_molecules=round(bodies) if model.molecules else None,
         )
 
     def _mean_counts(self, estimates: dict[str, Estimate]) -> np.ndarray:
         counts = self.system.counts.astype(float)
-        for name, type in self._counted.items():
+        for name, k in self._counted.items():
             if name in estimates:
-                counts[type] += estimates[name].mean - self.system.mobile_counts[type]
+                excess = estimates[name].mean - self.system.populations[k]
+                np.add.at(counts, self.system.model.components[k].types, excess)
         return counts
 
 
@@ -121,8 +126,9 @@ class Measurement(BaseMeasurement):
             self.names += (
                 ["pressure", "density"] if self.system.model.field is None else ["density"]
             )
-        if exchanged := chain.ensemble.activities:
-            counts = zip(self.system.model.species, self.system.mobile_counts, strict=True)
+        if exchanged := chain.ensemble.exchanged:
+            names = (component.name for component in self.system.model.components)
+            counts = zip(names, self.system.populations, strict=True)
             self._counted = {f"n_{x}": k for k, (x, n) in enumerate(counts) if n or x in exchanged}
             self.names += ["n", *self._counted]
         self._layout = None
@@ -153,13 +159,16 @@ class Measurement(BaseMeasurement):
             raise ValueError("the energy is not finite: atoms overlap, so move them apart")
         readings = {"energy": energy, "energy_noise": noise, "density": system.density}
         if self._counted:
-            counts = system.mobile_counts
-            readings |= {name: counts[type] for name, type in self._counted.items()}
-            readings |= {"n": system.n_mobile, "density": system.n_mobile / system.volume}
+            counts = system.populations
+            readings |= {name: counts[k] for name, k in self._counted.items()}
+            readings |= {"n": counts.sum(), "density": counts.sum() / system.volume}
             self._tail_pressure = system.model.tail(system.counts, system.volume)[1]
         if "pressure" in self.names:
             virial += self._impulses.virial() if self._impulses else 0.0
-            ideal = system.n_mobile * system.kT  # fixed atoms have no momentum
+            bodies = system.n_mobile  # fixed atoms have no momentum
+            if system.model.molecules:
+                virial, bodies = virial + system.constraint_virial(), system.populations.sum()
+            ideal = bodies * system.kT
             readings["pressure"] = (ideal + virial / 3) / system.volume + self._tail_pressure
         return readings
 

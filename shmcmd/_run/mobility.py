@@ -27,7 +27,7 @@ def mobility_doubts(context: Context, estimates: dict[str, Estimate], sweeps: in
             f"averages may be wrong: {_named(stuck, system)}. Equilibrate for longer with the "
             "default move, add a move with a step that suits them, or hold them with FixAtoms"
         )
-    should_vary = [f"n_{name}" for name in context.ensemble.activities]
+    should_vary = [f"n_{name}" for name in context.ensemble.exchanged]
     should_vary += ["density"] * (context.ensemble.pressure is not None)
     should_vary += ["energy"] * _energy_varies(system)
     frozen = [

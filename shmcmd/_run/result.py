@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ase import units
+
 from .._common.export import PathLike, aligned, write_csv, write_text
 from .._common.statistics import DriftWarning, Estimate, ShortRunWarning, is_drifting
 from ..observables import Profile, RadialDistribution
@@ -41,7 +43,8 @@ class Result(Mapping[str, Estimate]):
 
     ``print(result)`` gives a table. Energies are those of the whole system, in the units of the
     potential; "pressure" is in energy per volume and "density" in atoms per volume. An open system
-    also has "n", the number of mobile atoms, and "n_Ar" and so on by species.
+    also has "n", the number of mobile atoms, and "n_Ar" and so on by species. With molecules,
+    "density" and "n" count those.
 
     Attributes
     ----------
@@ -88,6 +91,7 @@ class Result(Mapping[str, Estimate]):
     _immobility: tuple[str, ...] = ()
     _profiles: dict[str, Profile] | None = None
     _calculator: CalculatorUse | None = None
+    _n_molecules: int | None = None
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -128,23 +132,27 @@ class Result(Mapping[str, Estimate]):
         """The estimates, with the energy per atom after the energy."""
         if "energy" not in self:
             return dict(self)
-        energy, n = self["energy"], max(self.n_atoms, 1)
+        energy, n = self["energy"], max(self._n_molecules or self.n_atoms, 1)
         per_atom = Estimate(energy.mean / n, energy.error / n, energy.ess, energy.series / n)
         if self._activities:
             if not self["n"].mean:
                 return dict(self)
             per_atom = ratio(energy.series, self["n"].series)
-        return {"energy": energy, "energy_per_atom": per_atom, **self}
+        each = "energy_per_atom" if self._n_molecules is None else "energy_per_molecule"
+        return {"energy": energy, each: per_atom, **self}
 
     def __str__(self) -> str:
         density = "no periodic volume"
         if self.reduced_density is not None:
             density = f"reduced density {self.reduced_density:.4g}"
-        state = f"kT = {self.kT:.4g}"
-        if self.reduced_temperature is not None:
-            state = f"{density}, reduced temperature {self.reduced_temperature:.4g}"
+        state = f"{self.n_atoms} atoms, kT = {self.kT:.4g}"
+        if self._n_molecules is not None:
+            state = f"{self._n_molecules} molecules, {self.kT / units.kB:.6g} K"
+        elif self.reduced_temperature is not None:
+            state = f"{self.n_atoms} atoms, {density}, "
+            state += f"reduced temperature {self.reduced_temperature:.4g}"
         lines = [
-            f"{'about ' * bool(self._activities)}{self.n_atoms} atoms, {state}",
+            "about " * bool(self._activities) + state,
             *(f"activity of {name}: {z:.6g}" for name, z in (self._activities or {}).items()),
             f"{self.sweeps} sweeps, seed {self.seed}, "
             + ("exact sampling" if self.exact else "APPROXIMATE sampling: averages are biased"),
@@ -163,7 +171,8 @@ class Result(Mapping[str, Estimate]):
         if self._calculator:
             lines += [*self._calculator.lines(self.get("energy")), f"time: {self.seconds:.3g} s"]
         elif self.seconds > 0:
-            speed = f"speed: {self.sweeps * self.n_atoms / self.seconds:,.0f} moves/s"
+            moves = self.sweeps * (self._n_molecules or self.n_atoms)
+            speed = f"speed: {moves / self.seconds:,.0f} moves/s"
             if "energy" in self:
                 speed += f", {self['energy'].ess / self.seconds:,.1f} independent energies/s"
             lines.append(speed)

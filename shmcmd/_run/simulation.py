@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.data import chemical_symbols
 
 from .._common.checks import count, positive, seed_or_random, stream_key
 from .._core.moves.sweep import OPENMP
@@ -82,7 +83,8 @@ class Simulation:
     @property
     def varying_species(self) -> tuple[str, ...] | None:
         """All that `atoms` may hold, if their number changes."""
-        return self.system.model.species if self.ensemble.activities else None
+        symbols = (chemical_symbols[z] for z in self.system.model.atomic_numbers)
+        return tuple(dict.fromkeys(symbols)) if self.ensemble.activities else None
 
     @property
     def surrogate(self) -> Potential | None:
@@ -275,7 +277,8 @@ class Simulation:
     def extensive(self) -> tuple[float, float, dict[str, int]]:
         """The exact energy, the volume and the number of each species, of `atoms`."""
         self.pick_up_edits()
-        counts = dict(zip(self.system.model.species, self.system.counts.tolist(), strict=True))
+        names = (component.name for component in self.system.model.components)
+        counts = dict(zip(names, self.system.populations.tolist(), strict=True))
         return self.chain.energy(), self.system.volume, counts
 
     def state(self) -> dict[str, Any]:

@@ -35,7 +35,9 @@ class Binding:
         return (
             system.potential._revision == self._revision
             and np.array_equal(atoms.numbers, self._published)
-            and all(map(np.array_equal, (atoms.arrays.get(x, 0) for x in self._watched), self._marks))
+            and all(
+                map(np.array_equal, (atoms.arrays.get(x, 0) for x in self._watched), self._marks)
+            )
             and np.array_equal(atoms.cell.array, system.box.cell.array)
             and np.array_equal(atoms.pbc, system.box.pbc)
             and (

@@ -41,7 +41,9 @@ class Ensemble:
         """Minus the logarithm of a state's weight, but for factors that do not depend on kT."""
         work = self.pressure * volume if self.pressure else 0.0
         # Only a fugacity makes the activity depend on kT; any other's term is the same at all kT.
-        chemical = sum(counts[name] * math.log(self.activities[name]) for name in self.fugacity or ())
+        chemical = sum(
+            counts[name] * math.log(self.activities[name]) for name in self.fugacity or ()
+        )
         return (energy + work) / self.kT - chemical
 
 
@@ -83,7 +85,9 @@ def _by_species(name: str, given: Any, atoms: Atoms) -> dict[str, float] | None:
         return {sole_species(name, atoms): value}
     if not given:
         raise ValueError(f"{name} is an empty dict: give a value for each species to exchange")
-    return {_key(name, x, atoms): positive(f"{name}[{x!r}]", given[x]) for x in sorted(given, key=str)}
+    return {
+        _key(name, x, atoms): positive(f"{name}[{x!r}]", given[x]) for x in sorted(given, key=str)
+    }
 
 
 def _key(name: str, species: Any, atoms: Atoms) -> str:
@@ -109,7 +113,10 @@ def sole_species(name: str, atoms: Atoms) -> str:
     mobile = mobile_indices(atoms, may_be_none=True)
     found = set(atoms.symbols[mobile])
     if molecules := _molecules_of(atoms):
-        found = {*molecules, *site_labels(atoms)[mobile][molecule_names(atoms)[mobile] == ""].tolist()}
+        found = {
+            *molecules,
+            *site_labels(atoms)[mobile][molecule_names(atoms)[mobile] == ""].tolist(),
+        }
     if not found:
         found = _symbols_in(getattr(atoms.calc, "parameters", {})) - set(atoms.symbols) or {"Ar"}
     if len(found) > 1:

@@ -59,7 +59,9 @@ class Electrostatics:
     def own_virial(self, template: Template, alpha: float) -> float:
         """That of the reciprocal sum's forces within one molecule."""
         r, (i, j) = distances(template.positions), np.triu_indices(len(template.charges), 1)
-        slopes = [math.erf(alpha * x) / x for x in r] - 2 * alpha / math.sqrt(math.pi) * np.exp(-((alpha * r) ** 2))
+        slopes = [math.erf(alpha * x) / x for x in r] - 2 * alpha / math.sqrt(math.pi) * np.exp(
+            -((alpha * r) ** 2)
+        )
         return self.constant * float(template.charges[i] * template.charges[j] @ slopes)
 
     def reciprocal(self, cell: np.ndarray, alpha: float) -> Reciprocal:

@@ -86,7 +86,13 @@ class Model:
         taken = {type for molecule in self.molecules for type in molecule.types.tolist()}
         charges = (self.coulomb and self.coulomb.charges) or {}
         return self.molecules + tuple(
-            Template(name, np.array([k]), np.zeros((1, 3)), np.array([charges.get(name, 0.0)]), np.ones(1))
+            Template(
+                name,
+                np.array([k]),
+                np.zeros((1, 3)),
+                np.array([charges.get(name, 0.0)]),
+                np.ones(1),
+            )
             for k, name in enumerate(self.species)
             if k not in taken
         )
@@ -118,7 +124,7 @@ class Model:
         return types
 
     def bodies_of(self, types: np.ndarray) -> list[tuple[Template, np.ndarray]]:
-        """Each component, with a row of indices for each of its bodies among sites of these types."""
+        """Each component, with a row of indices for each of its bodies among these sites."""
         return [
             (x, np.flatnonzero(np.isin(types, x.types)).reshape(-1, len(x.types)))
             for x in self.components

@@ -57,7 +57,10 @@ class System(compiled.System):
         more_species: Iterable[str] = (),
     ) -> None:
         """`more_species` may be inserted later. Fixed atoms must then come first."""
-        self.potential, self._more_species = potential, tuple(x for name in more_species for x in name.split("+"))
+        self.potential, self._more_species = (
+            potential,
+            tuple(x for name in more_species for x in name.split("+")),
+        )
         self.model = model = potential._model(atoms, self._more_species)
         check_cutoff(model.cutoff, atoms)
         mobile = mobile_indices(atoms, may_be_none=bool(self._more_species))
@@ -97,7 +100,9 @@ class System(compiled.System):
                 follows[sites[:, 1:]] = True
                 if (is_mobile[sites] != is_mobile[sites[:, :1]]).any():
                     raise ValueError(f"FixAtoms holds part of a {template.name}: hold all or none")
-        self.set_bodies(follows, model.charges_of(self.types, own_charges) if model.coulomb else None)
+        self.set_bodies(
+            follows, model.charges_of(self.types, own_charges) if model.coulomb else None
+        )
 
     @property
     def n_bodies(self) -> int:
@@ -163,7 +168,9 @@ class System(compiled.System):
         if law := self.model.coulomb:  # the reciprocal sum also has forces within molecules
             alpha = law.split(self._preferred_coulomb_cutoff())[1]
             for template in self.model.molecules:
-                number = self.counts[template.types[0]] / np.sum(template.types == template.types[0])
+                number = self.counts[template.types[0]] / np.sum(
+                    template.types == template.types[0]
+                )
                 virial += number * law.own_virial(template, alpha)
         return virial
 
@@ -183,7 +190,9 @@ class System(compiled.System):
     def snapshot(self) -> Snapshot:
         sums = self.summed_radius, self.summed_energy, self.summed_virial
         cell = self.box.cell.array.copy()
-        return Snapshot(self.positions.copy(), cell, self.model, self.cells.layout, sums, self.coulomb)
+        return Snapshot(
+            self.positions.copy(), cell, self.model, self.cells.layout, sums, self.coulomb
+        )
 
     def replace(self, positions: np.ndarray, cell: np.ndarray | None = None) -> None:
         """Moves all sites at once. After a new cell is kept, the chain must be refreshed."""
@@ -250,7 +259,9 @@ class System(compiled.System):
 
     def _preferred_coulomb_cutoff(self) -> float:
         assert self.model.coulomb is not None
-        balanced = self.model.coulomb.balanced_rc(self.box.cell.volume if all(self.periodic) else 0, self.fitted_n, MOVE_BALANCE)
+        balanced = self.model.coulomb.balanced_rc(
+            self.box.cell.volume if all(self.periodic) else 0, self.fitted_n, MOVE_BALANCE
+        )
         searched = min(self.model.cutoff, _USUAL_CUTOFF * self.model.sigma.max())
         return min(max(balanced, searched), half_box(self.box))
 

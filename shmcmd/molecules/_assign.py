@@ -85,7 +85,9 @@ def _bonded_groups(
         tuple(sorted(numbers[[a, b]].tolist())): _BOND_SLACK * length
         for length, a, b in sorted(zip(tree.data, tree.row, tree.col, strict=True))
     }
-    part = Atoms(atoms.numbers[candidates], atoms.positions[candidates], cell=atoms.cell, pbc=atoms.pbc)
+    part = Atoms(
+        atoms.numbers[candidates], atoms.positions[candidates], cell=atoms.cell, pbc=atoms.pbc
+    )
     i, j = neighbor_list("ij", part, cutoffs)
     bonds = coo_matrix((np.ones(len(i)), (i, j)), shape=(len(part),) * 2)
     labels = csgraph.connected_components(bonds, directed=False)[1]
@@ -98,7 +100,7 @@ def _bonded_groups(
 def _fit(
     atoms: Atoms, group: np.ndarray, shape: np.ndarray, numbers: np.ndarray, real: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The group in the order of the sites, the fitted places of all sites, and the largest shift."""
+    """The group in the sites' order, the fitted places of all sites, and the largest shift."""
     cell, found = atoms.cell.complete().array, atoms.positions[group]
     found = found - np.rint((found - found[0]) @ np.linalg.inv(cell) * atoms.pbc) @ cell
     wanted = shape[real]

@@ -103,7 +103,10 @@ class ForceField(Potential):
             raise ValueError(f"each molecule and single site needs its own name, not {names}")
         known: dict[str, tuple[float, float]] = {}
         for site in (*sites, *(site for x in molecules for site in x.sites)):
-            if known.setdefault(site.type, (site.epsilon, site.sigma)) != (site.epsilon, site.sigma):
+            if known.setdefault(site.type, (site.epsilon, site.sigma)) != (
+                site.epsilon,
+                site.sigma,
+            ):
                 raise ValueError(f"the site type {site.type!r} has two sets of parameters")
         pairs = {}
         for pair, (epsilon, sigma) in (parameters["pairs"] or {}).items():
@@ -114,7 +117,12 @@ class ForceField(Potential):
             raise TypeError("the rc of a ForceField is one length, or 'half-box'")
         checked_truncation(parameters["truncation"])
         checked = {"molecules": molecules, "sites": sites, "pairs": pairs or None}
-        return parameters | checked | checked_ewald(parameters) | {"rc": checked_cutoff(parameters["rc"])}
+        return (
+            parameters
+            | checked
+            | checked_ewald(parameters)
+            | {"rc": checked_cutoff(parameters["rc"])}
+        )
 
     def _undefined(self) -> tuple[str, ...]:
         return "energies", "stresses"

@@ -50,11 +50,16 @@ class ExchangeDriver(Driver):
         self.salts = []
         for name in (name for name in groups if name not in single):
             self.salts.append(salt := SaltMove(system, stream + 1 + len(self.salts)))
-            salt.ions, salt.ln_activity = np.array(groups[name], np.int32), math.log(activities[name])
+            salt.ions, salt.ln_activity = (
+                np.array(groups[name], np.int32),
+                math.log(activities[name]),
+            )
         # An ideal gas, unless that would be denser than a liquid.
         bodies = [model.components[group[0]].types for group in groups.values()]
         liquid = 0.8 / min(model.sigma.diagonal()[types].max() for types in bodies) ** 3
-        ideal = sum(len(groups[name]) * z ** (1 / len(groups[name])) for name, z in activities.items())
+        ideal = sum(
+            len(groups[name]) * z ** (1 / len(groups[name])) for name, z in activities.items()
+        )
         expected = system.volume * min(ideal, liquid)
         _check_population(system, expected, "would be about")
         system.fit_cells(at_least=math.ceil(expected * max(map(len, bodies))))
@@ -82,11 +87,18 @@ class ExchangeDriver(Driver):
 
     def tune(self) -> None:
         """Aims at as many insertions that are priced as deletions."""
-        if tally := take_tally(self.kernel if self.kernel.attempts else self.salts[0], MOVES_PER_ROUND):
+        if tally := take_tally(
+            self.kernel if self.kernel.attempts else self.salts[0], MOVES_PER_ROUND
+        ):
             tuned, share = self.tuned, self.tuned["insertion_share"]
             clear = 1 - tally["screened"] / (share * tally["attempted"])
             ratio = 1 / min(max(clear, 1 / _MOST_INSERTIONS_PER_DELETION), 1)
-            attempts = _PRICED_PER_ATOM * max(self.system.populations.sum(), _FEWEST_ATOMS) * (1 + ratio) / 2
+            attempts = (
+                _PRICED_PER_ATOM
+                * max(self.system.populations.sum(), _FEWEST_ATOMS)
+                * (1 + ratio)
+                / 2
+            )
             tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
             tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
 

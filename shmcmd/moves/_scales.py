@@ -128,8 +128,12 @@ class ScalesDriver(Driver):
             free = self.by_group[1, :, 0]
             surplus = 2 * fresh * (free[:, 1] / np.maximum(free[:, 0], 1) - JUMP_ACCEPTANCE)
             # Were it shorter than σ, an atom in a cluster could make it too.
-            shortest = np.minimum(self.sigma, room(self.system) / 3) if system.dimensions == 3 else 0
-            tuned.adjust("jump", surplus, np.maximum(shortest, 1e-6 * self.sigma), room(self.system))
+            shortest = (
+                np.minimum(self.sigma, room(self.system) / 3) if system.dimensions == 3 else 0
+            )
+            tuned.adjust(
+                "jump", surplus, np.maximum(shortest, 1e-6 * self.sigma), room(self.system)
+            )
         before = tuned["long_sweeps"].copy()
         tuned["long_sweeps"] += fresh * counts[:, 0] / np.maximum(populations, 1)
         # At every second jump, since a look costs a good part of a small sweep.

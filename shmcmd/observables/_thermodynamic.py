@@ -66,7 +66,11 @@ class ChemicalPotential(Observable):
         species, kT = _insertable(context.system), context.system.kT
         volumes, *weights = columns[self._name].reshape(-1, 1 + len(species)).T
         for symbol, weight in zip(species, weights, strict=True):
-            name = self._name if len(context.system.model.components) == 1 else f"{self._name}_{symbol}"
+            name = (
+                self._name
+                if len(context.system.model.components) == 1
+                else f"{self._name}_{symbol}"
+            )
             if not weight.any():  # no insertion has succeeded
                 into.estimates[name] = Estimate(math.inf, math.inf, 0.0, np.zeros(0))
                 continue

@@ -233,7 +233,9 @@ class Potential(Calculator):
         # A subclass may build on results that nobody asked for.
         extended = self._override() is not None
         if len(atoms):
-            system = tuple(array.tobytes() for array in _what_counts(atoms, self._counted_arrays)[1:])
+            system = tuple(
+                array.tobytes() for array in _what_counts(atoms, self._counted_arrays)[1:]
+            )
             if self._evaluator is None or system != self._evaluated:
                 self._evaluator, self._evaluated = Evaluator(self._own_model(atoms), atoms), system
             results = self._evaluator(atoms, asked, eager=extended)

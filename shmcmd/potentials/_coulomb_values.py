@@ -23,8 +23,10 @@ class Term(NamedTuple):
     """The sum of force times separation, in Voigt order."""
 
 
-def pair_term(n: int, i: np.ndarray, j: np.ndarray, d: np.ndarray, u: np.ndarray, f: np.ndarray) -> Term:
-    """Of pairs with the vectors d from i to j, the energies u and the repulsive forces over r, f."""
+def pair_term(
+    n: int, i: np.ndarray, j: np.ndarray, d: np.ndarray, u: np.ndarray, f: np.ndarray
+) -> Term:
+    """Of pairs with the vectors d from i to j, the energies u, and f = −u′/r."""
     pushes = f[:, None] * d
     forces = [np.bincount(j, push, n) - np.bincount(i, push, n) for push in pushes.T]
     return Term(float(u.sum()), np.transpose(forces), (pushes.T @ d)[_VOIGT])

@@ -70,7 +70,11 @@ class Evaluator:
             self._check_finite(atoms, energy + virial.sum())
         if model.molecules or model.coulomb is not None:
             more = added(list(self.further_terms(atoms).values()))
-            energy, forces, virial = energy + more.energy, forces + more.forces, virial + more.virial
+            energy, forces, virial = (
+                energy + more.energy,
+                forces + more.forces,
+                virial + more.virial,
+            )
         has_forces = model.field is None
         if model.field is not None:
             shares = field_energies(model, atoms, positions, self._types)

@@ -208,7 +208,7 @@ def test_trajectories_let_n_vary_or_are_refused(tmp_path):
     with shmcmd.TrajectoryWriter(tmp_path / "x.lammpstrj", atoms) as writer:
         sampler.attach(writer)
         n = sampler.run(10)["n"].series
-    assert [len(frame) for frame in shmcmd.read(tmp_path / "x.lammpstrj", index=":")] == [0, *n]
+    assert [len(shmcmd.read(tmp_path / "x.lammpstrj", index=k)) for k in range(11)] == [0, *n]
     writer = shmcmd.TrajectoryWriter(tmp_path / "x.dcd", atoms)
     with writer, pytest.raises(ValueError, match="xyz"):
         sampler.attach(writer)

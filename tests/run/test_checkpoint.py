@@ -7,6 +7,7 @@ import random
 import shutil
 import zipfile
 
+import ase.io
 import numpy as np
 import pytest
 from ase.constraints import FixAtoms
@@ -359,8 +360,8 @@ def test_a_stored_job_of_format_1_extends_its_trajectory(tmp_path):
     for stored in SAMPLES.glob("version1-job.*"):
         shutil.copy(stored, tmp_path)
     assert main(["resume", str(tmp_path / "version1-job.npz"), "--sweeps", "40", "--quiet"]) == 0
-    frames = shmcmd.read(tmp_path / "version1-job.xyz", index=":")
-    assert len(frames) == 5 and frames[:3] == shmcmd.read(SAMPLES / "version1-job.xyz", index=":")
+    frames = ase.io.read(tmp_path / "version1-job.xyz", ":")
+    assert len(frames) == 5 and frames[:3] == ase.io.read(SAMPLES / "version1-job.xyz", ":")
 
 
 def test_pickles_of_the_first_release():

@@ -14,7 +14,7 @@ def _same(names: str) -> Table:
     return {name: name for name in names.split()}
 
 
-_TUNED = _same("step jump steps spacing near_radius attempts insertion_share common") | {
+_TUNED = _same("step turn jump steps spacing near_radius attempts insertion_share common") | {
     "short_merit": "leapfrog_merit",
     "long_merit": "jump_merit",
     "long_acceptance": "jump_acceptance",
@@ -28,7 +28,7 @@ _DRIVER = _same("iterations time by_group caged rejections") | {
     "tallies": ("tallies", _TALLY),
     "momenta": "headings",
 }
-_SYSTEM = _same("cell_width fitted_n sweeps travel") | {
+_SYSTEM = _same("cell_width fitted_n structure_factor sweeps travel") | {
     "replaced_at": "edited_at",
     "summed_radius": "known_radius",
     "summed_energy": "known_u",
