@@ -16,10 +16,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from ase import Atoms
 from ase.cell import Cell
 
+from .._system.molecules import has_molecules
 from ._append import Counters
 from ._frame import Frame
+from ._residues import residues
 
 NM_PER_ANGSTROM = 0.1
 GRO_BOX_ORDER = [0, 4, 8, 1, 2, 3, 5, 6, 7]
@@ -55,11 +58,21 @@ def _require_whole(complete: bool) -> None:
         raise OSError("a frame was cut short")
 
 
+def _joined(lines: list[str], frame: Frame) -> bytes:
+    """The last lines are the atoms', which gain the numbers of their molecules."""
+    if frame.molecules is not None:
+        first = len(lines) - len(frame.molecules)
+        numbered = zip(lines[first:], frame.molecules.tolist(), strict=True)
+        lines[first:] = [f"{line[:-1]} {number}\n" for line, number in numbered]
+    return "".join(lines).encode()
+
+
 class Encoder:
     """Each format's method returns (file header, frame)."""
 
-    def __init__(self, symbols: list[str]) -> None:
-        self.symbols = symbols
+    def __init__(self, atoms: Atoms) -> None:
+        self.symbols = symbols = atoms.get_chemical_symbols()
+        self._residues = residues(atoms) if has_molecules(atoms) else None
         self.types: dict[str, int] = {}
         self.number_types(symbols)
         self._room = 16 * len(symbols) + 2048
@@ -68,6 +81,13 @@ class Encoder:
         """Give new species the next LAMMPS type numbers; if `afresh`, give these the first."""
         order = [*symbols, *self.types] if afresh else [*self.types, *symbols]
         self.types = {symbol: number for number, symbol in enumerate(dict.fromkeys(order), 1)}
+
+    @property
+    def names(self) -> list[str]:
+        """Of the atoms, as the topology has them."""
+        if self._residues is None:
+            return self.symbols
+        return [name for _, names, _ in self._residues for name in names]
 
     @cached_property
     def topology(self) -> Any:
@@ -81,9 +101,16 @@ class Encoder:
                 elements[symbol] = element.virtual
         topology = Topology()
         chain = topology.add_chain()
-        for serial, symbol in enumerate(self.symbols, 1):
-            residue = topology.add_residue("MOL", chain, resSeq=serial % 100_000)
-            topology.add_atom(symbol, elements[symbol], residue, serial=serial)
+        single = (("MOL", [symbol], ()) for symbol in self.symbols)
+        symbols = enumerate(self.symbols, 1)
+        for number, (kind, names, bonds) in enumerate(self._residues or single, 1):
+            residue = topology.add_residue(kind, chain, resSeq=number % 100_000)
+            added = [
+                topology.add_atom(name, elements[symbol], residue, serial=serial)
+                for name, (serial, symbol) in zip(names, symbols, strict=False)
+            ]
+            for i, j in bonds:
+                topology.add_bond(added[i], added[j])
         return topology
 
     def dcd(self, frame: Frame, index: int) -> tuple[bytes, bytes]:
@@ -176,14 +203,15 @@ class Encoder:
     # its origin from frame to frame (lammpstrj).
 
     def xyz(self, frame: Frame, index: int) -> tuple[bytes, bytes]:
+        marked = frame.molecules is not None
         flags = " ".join("T" if periodic else "F" for periodic in frame.pbc)
-        comment = f'Properties=species:S:1:pos:R:3 pbc="{flags}"'
+        comment = f'Properties=species:S:1:pos:R:3{":mol-id:I:1" * marked} pbc="{flags}"'
         if frame.cell.any():
             comment = f'Lattice="{" ".join(map(repr, frame.cell.ravel().tolist()))}" {comment}'
         lines = [f"{len(self.symbols)}\n{comment}\n"]
         for symbol, (x, y, z) in zip(self.symbols, frame.positions.tolist(), strict=True):
             lines.append(f"{symbol} {x:.12g} {y:.12g} {z:.12g}\n")
-        return b"", "".join(lines).encode()
+        return b"", _joined(lines, frame)
 
     def lammpstrj(self, frame: Frame, index: int) -> tuple[bytes, bytes]:
         cell = frame.cell
@@ -202,12 +230,12 @@ class Encoder:
             f"ITEM: TIMESTEP\n{index}\nITEM: NUMBER OF ATOMS\n{len(self.symbols)}\n",
             f"ITEM: BOX BOUNDS {flags}\n",
             *(" ".join(map(repr, row)) + "\n" for row in bounds.tolist()),
-            "ITEM: ATOMS id type x y z element\n",
+            f"ITEM: ATOMS id type x y z element{' mol' * (frame.molecules is not None)}\n",
         ]
         atoms = zip(self.symbols, frame.positions.tolist(), strict=True)
         for serial, (symbol, (x, y, z)) in enumerate(atoms, 1):
             lines.append(f"{serial} {self.types[symbol]} {x:.12g} {y:.12g} {z:.12g} {symbol}\n")
-        return b"", "".join(lines).encode()
+        return b"", _joined(lines, frame)
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,16 @@ import numpy as np
 from ase import Atoms
 from ase.cell import Cell
 
+from ._residues import first_sites
+
 
 @dataclass(frozen=True)
 class Frame:
     positions: np.ndarray
     cell: np.ndarray
     pbc: np.ndarray
+    molecules: np.ndarray | None = None
+    """The number of each atom's molecule, from 1, if any are marked."""
 
     @property
     def periodic(self) -> bool:
@@ -52,6 +56,12 @@ def snapshot(atoms: Atoms, *, wrap: bool, upright: bool) -> Frame:
         rotation = rotation * np.sign(np.diag(triangle))
         positions = positions @ rotation
         cell = box = np.tril(box @ rotation) + 0.0
+    firsts = first_sites(atoms)
+    if pbc.any() and firsts is not None:  # each molecule is kept whole, with its first site
+        turns = np.rint((positions - positions[firsts]) @ np.linalg.inv(box))
+        positions = positions - (turns * pbc) @ box
     if wrap and pbc.any():
-        positions = positions - (np.floor(positions @ np.linalg.inv(box)) * pbc) @ box
-    return Frame(positions, cell, pbc)
+        leading = positions if firsts is None else positions[firsts]
+        positions = positions - (np.floor(leading @ np.linalg.inv(box)) * pbc) @ box
+    numbers = None if firsts is None else np.cumsum(firsts == np.arange(len(atoms)))
+    return Frame(positions, cell, pbc, numbers)

@@ -48,7 +48,7 @@ class TrajectoryFile:
         self._numbers = atoms.numbers.copy()
         self._periodic = bool(atoms.pbc.any())
         self._varying = not len(atoms)
-        self._encoder = Encoder(atoms.get_chemical_symbols())
+        self._encoder = Encoder(atoms)
         self._store: StreamStore | HDF5Store | None = None
         self._overwrite = False
         self._topology: bytes | None = None
@@ -225,7 +225,7 @@ class TrajectoryFile:
         if self._format.has_topology or self._varying:
             return None
         if os.path.lexists(self._topology_path):
-            serves = self._names_in_topology() == self._encoder.symbols
+            serves = self._names_in_topology() == self._encoder.names
             if serves and (keep or not overwrite):
                 return None
             if not serves:
