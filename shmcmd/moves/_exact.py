@@ -9,6 +9,7 @@ from .._system.system import System
 from ._base import Driver, Move
 from ._leapfrog import LeapfrogDriver
 from ._rigid import RigidDriver
+from ._rigid_leapfrog import MoleculeDriver
 from ._scales import JumpDriver
 
 
@@ -50,7 +51,7 @@ class ExactRBSHMC(Move):
                 "molecules do not have: leave them out"
             )
         if model.molecules:
-            return RigidDriver(system, stream, step=None)
+            return MoleculeDriver(system, stream)
         return JumpDriver(system, stream, self.near_radius, step=None)
 
 

@@ -7,7 +7,7 @@ import pytest
 from ase import Atoms, units
 from ase.constraints import FixAtoms
 from helpers.marks import slow
-from helpers.sampling import check, deviation, sample
+from helpers.sampling import LIMIT, check, deviation, sample
 from scipy.stats import qmc
 
 import shmcmd
@@ -104,6 +104,25 @@ def test_two_dipoles_match_quadrature(sweeps):
     atoms.set_constraint(FixAtoms([0, 1, 2]))
     atoms.calc = ForceField(DIPOLE, rc=9, truncation="cut", confinement=shmcmd.HarmonicTrap(0.002))
     check(sample(atoms, sweeps, 1000, kT=0.03)["energy"], right, hotter)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("planted", [False, True])
+def test_the_paths_of_a_liquid_sample_what_straight_moves_do(planted):
+    def energy(move, sweeps):
+        atoms = molecules.fluid(SPCE, 16, 0.03)
+        atoms.calc = ForceField(SPCE, rc=4.0, accuracy=1e-2)
+        sampler = Sampler(atoms, temperature_K=700, moves=move, seed=1)
+        sampler.equilibrate(600)
+        if move is None:
+            driver = sampler._simulation.chain.drivers["ExactRBSHMC"]
+            assert driver.turns.uses_paths
+            momenta = driver.system.rows(driver.leapfrog.momenta)
+            if planted:
+                sampler.attach(lambda: np.multiply(momenta[0], 1.5, out=momenta[0]))
+        return sampler.run(sweeps, 4)["energy"]
+
+    assert (deviation(energy(None, 3000), energy(Metropolis(), 8000)) > LIMIT) == planted
 
 
 def test_free_rotors_are_an_ideal_gas_in_every_ensemble():

@@ -36,6 +36,11 @@ cdef inline double _reflected_total(Rng* rng, double total, double shape) noexce
     return total
 
 
+cdef inline double new_total(Rng* rng, double total, double shape, double redraw) noexcept nogil:
+    """A total kinetic energy in kT, drawn afresh with the chance `redraw`, and else reflected."""
+    return gamma(rng, shape) if uniform(rng) < redraw else _reflected_total(rng, total, shape)
+
+
 cdef inline void rescale_momenta(
     Rng* rng, int dimensions, float* momenta, const int32_t* ids, Py_ssize_t n, double redraw_chance
 ) noexcept nogil:
@@ -53,9 +58,7 @@ cdef inline void rescale_momenta(
         while not 0 < _length(p) < INFINITY:
             draw_momentum(rng, dimensions, p)
         total += _length(p)
-    cdef float factor = (
-        gamma(rng, shape) if uniform(rng) < redraw_chance else _reflected_total(rng, total, shape)
-    ) / total
+    cdef float factor = new_total(rng, total, shape, redraw_chance) / total
     for k in range(n):
         p = momenta + 3 * <Py_ssize_t>ids[k]
         p[0], p[1], p[2] = factor * p[0], factor * p[1], factor * p[2]

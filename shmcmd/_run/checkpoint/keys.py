@@ -21,8 +21,9 @@ _TUNED = _same("step turn jump steps spacing near_radius attempts insertion_shar
     "long_sweeps": "jump_sweeps",
     "unevenness": "unevenness",
 }
+_TUNED |= _same("path_step lever in_liquid")
 _TALLY = _same("attempted accepted work screened probed probed_error")
-_DRIVER = _same("iterations time by_group caged rejections") | {
+_DRIVER = _same("iterations time by_group by_component caged rejections") | {
     "tuned": ("tuned", _TUNED),
     "history": ("history", _TUNED),
     "tallies": ("tallies", _TALLY),
