@@ -5,6 +5,7 @@ import functools
 import math
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -107,7 +108,7 @@ def _screening_polynomial(decay: float, accuracy: float) -> np.ndarray:
     """erf(decay · r) / r for r up to 1, in powers of 2 r² − 1."""
     from scipy.special import erf
 
-    def screening(t: np.ndarray) -> np.ndarray:
+    def screening(t: Any) -> Any:
         r = np.sqrt((t + 1) / 2)
         return erf(decay * r) / r
 

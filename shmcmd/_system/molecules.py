@@ -1,10 +1,12 @@
 """How molecules are marked in ASE's atoms, and the shapes that they must have."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from ase import Atoms
+from ase.geometry import find_mic
 
 # Arrays of `Atoms`. The sites of a molecule follow each other, in the order of its template.
 MOLECULE, SITE_INDEX, SITE_TYPE = "molecule", "site_index", "site_type"
@@ -37,6 +39,27 @@ def molecule_names(atoms: Atoms) -> np.ndarray:
 
 def has_molecules(atoms: Atoms) -> bool:
     return SITE_INDEX in atoms.arrays and bool((molecule_names(atoms) != "").any())
+
+
+def first_sites(atoms: Atoms) -> np.ndarray | None:
+    """For each atom, the first of its molecule, or itself; None if there are no molecules."""
+    if not has_molecules(atoms):
+        return None
+    within = atoms.arrays[SITE_INDEX] * (molecule_names(atoms) != "")
+    return np.maximum.accumulate(np.arange(len(atoms)) * (within == 0))
+
+
+def set_density(atoms: Atoms, density: float) -> None:
+    """Scales a periodic cell to so many molecules and single atoms per volume."""
+    firsts = first_sites(atoms)
+    bodies = len(atoms) if firsts is None else len(np.unique(firsts))
+    scale = math.cbrt(bodies / density / atoms.get_volume())
+    if firsts is None:
+        atoms.positions *= scale
+    else:
+        arms = find_mic(atoms.positions - atoms.positions[firsts], atoms.cell)[0]
+        atoms.positions = scale * atoms.positions[firsts] + arms
+    atoms.cell.array[:] *= scale
 
 
 def site_labels(atoms: Atoms) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from ase import Atoms
 from ase.cell import Cell
 
-from ._residues import first_sites
+from .._system.molecules import first_sites
 
 
 @dataclass(frozen=True)

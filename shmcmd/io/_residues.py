@@ -4,20 +4,12 @@ import numpy as np
 from ase import Atoms
 from ase.data import covalent_radii
 
-from .._system.molecules import SITE_INDEX, has_molecules, molecule_names, site_labels
+from .._system.molecules import first_sites, molecule_names, site_labels
 
 Residue = tuple[str, list[str], list[tuple[int, int]]]
 _BOND_SLACK = 1.2  # over the sum of covalent radii
 # Readers would take these for amino acids, and add the bonds of those.
 _RESERVED = "ALA ARG ASN ASP CYS GLN GLU GLY HIS ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL"
-
-
-def first_sites(atoms: Atoms) -> np.ndarray | None:
-    """For each atom, the first of its molecule, or itself; None if there are no molecules."""
-    if not has_molecules(atoms):
-        return None
-    within = atoms.arrays[SITE_INDEX] * (molecule_names(atoms) != "")
-    return np.maximum.accumulate(np.arange(len(atoms)) * (within == 0))
 
 
 def residues(atoms: Atoms) -> list[Residue]:

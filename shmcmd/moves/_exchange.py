@@ -47,7 +47,7 @@ class ExchangeDriver(Driver):
         self.kernel.exchanged = np.array([groups[name][0] for name in single], np.int32)
         self.kernel.ln_activity = np.log([activities[name] for name in single]).reshape(-1, 1)
         self.kernel.set_overlap(overlap_radii(system, max(activities.values())))
-        self.salts = []
+        self.salts: list[SaltMove] = []
         for name in (name for name in groups if name not in single):
             self.salts.append(salt := SaltMove(system, stream + 1 + len(self.salts)))
             salt.ions, salt.ln_activity = (

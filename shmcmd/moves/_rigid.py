@@ -20,7 +20,7 @@ _FEWEST_ATTEMPTS = 100  # that a step of tuning learns from
 class RigidDriver(Driver):
     """All that is tuned is an array by component."""
 
-    lengths = ("step",)
+    lengths: tuple[str, ...] = ("step",)
 
     def __init__(self, system: System, stream: int, step: float | None) -> None:
         self.kernel, self.step = RigidMove(system, stream), step

@@ -49,12 +49,13 @@ def coulomb_terms(
         f = (u + products * 2 * alpha / math.sqrt(math.pi) * np.exp(-alpha * alpha * r2)) / r2
         return pair_term(n, i, j, d, u, f)
 
-    def between(i: np.ndarray, j: np.ndarray, alpha: float, share: float) -> Term:
+    def between(pairs: np.ndarray, alpha: float, share: float) -> Term:
+        i, j = pairs
         return screened(i, j, positions[j] - positions[i], alpha, share)
 
     if not atoms.pbc.any():
-        direct = added([between(i, j, 0.0, 1.0) for i, j in _all_pairs(n)])
-        return {"real": added([direct, between(*excluded, 0.0, -1.0)])}
+        direct = added([between(pairs, 0.0, 1.0) for pairs in _all_pairs(n)])
+        return {"real": added([direct, between(excluded, 0.0, -1.0)])}
     volume = atoms.cell.volume
     rc, alpha = law.split(law.balanced_rc(volume, n, _BALANCE))
     i, j, d = neighbor_list("ijD", atoms, rc)
@@ -68,11 +69,11 @@ def coulomb_terms(
     virial = (energies.sum() * np.eye(3) - (k.T * stretch) @ k)[_VOIGT]
     background = law.background(volume, alpha) * charges.sum() ** 2
     return {
-        "real": added([*real, between(*excluded[:, within], alpha, -1.0)]),
+        "real": added([*real, between(excluded[:, within], alpha, -1.0)]),
         "reciprocal": Term(float(energies.sum()), waves.forces(positions, charges), virial),
         "self": Term(-law.constant * alpha / math.sqrt(math.pi) * float(charges @ charges)),
         # The reciprocal sum holds the long-ranged part of every pair, excluded or not.
-        "excluded": added([between(*excluded, alpha, 1.0), between(*excluded, 0.0, -1.0)]),
+        "excluded": added([between(excluded, alpha, 1.0), between(excluded, 0.0, -1.0)]),
         "background": Term(background, virial=background * np.eye(3)[_VOIGT]),
     }
 
@@ -81,8 +82,8 @@ def added(terms: list[Term]) -> Term:
     return Term(*map(sum, zip(Term(0.0), *terms, strict=True)))
 
 
-def _all_pairs(n: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _all_pairs(n: int) -> Iterator[np.ndarray]:
     rows = max(1, _PAIRS_AT_ONCE // n)
     for first in range(0, n, rows):
         i, j = np.nonzero(np.arange(first, min(first + rows, n))[:, None] > np.arange(n))
-        yield i + first, j
+        yield np.array([i + first, j])

@@ -80,8 +80,10 @@ class Sum(Potential):
         return tuple(name for part in self.parts for name in getattr(part, "_molecule_names", ()))
 
     def _species(self, atoms: Atoms, more_species: tuple[str, ...]) -> tuple[str, ...]:
-        leading = next((part for part in self.parts if part._has_molecules), super())
-        return leading._species(atoms, more_species)
+        for part in self.parts:
+            if part._has_molecules:
+                return part._species(atoms, more_species)
+        return super()._species(atoms, more_species)
 
     def _check_number_may_change(self) -> None:
         for part in self.parts:

@@ -12,6 +12,7 @@ from ase import Atoms, units
 
 from .._common.checks import count, finite, positive
 from .._run.simulation import Simulation, potential_of
+from .._system.molecules import set_density
 from ..moves import Move
 from ..observables import Observable
 
@@ -70,9 +71,7 @@ class Plan:
         if "density" in state:
             if not atoms.pbc.all() or atoms.cell.rank < 3:
                 raise ValueError("density needs a cell that is periodic along all three axes")
-            scale = math.cbrt(len(atoms) / state["density"] / atoms.get_volume())
-            atoms.cell.array[:] *= scale
-            atoms.positions *= scale
+            set_density(atoms, state["density"])
         return Simulation(
             atoms,
             kT=state["kT"] if "kT" in state else units.kB * state["temperature_K"],

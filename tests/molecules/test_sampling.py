@@ -1,6 +1,7 @@
 """Rigid molecules under the sampler, against quadrature, identities and NIST's water."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -58,6 +59,25 @@ def test_a_checkpoint_goes_on_bit_for_bit(tmp_path, name):
         each.equilibrate(15)
         ends.append(each.run(6)["pressure"].series)
     assert np.array_equal(*ends)
+
+
+def test_replicas_take_molecules():
+    lengths = {"sweeps": 6, "equilibrate": 4, "seed": 1}
+    with ThreadPoolExecutor(1) as pool:
+        scan = shmcmd.replicas.scan(
+            mixture(), temperature_K=500, density=0.003, executor=pool, **lengths
+        )
+    assert scan[0].result["density"].mean == pytest.approx(0.003)
+    for name in "pressure", "activity":
+        ladder = shmcmd.replicas.tempering(
+            mixture(), temperature_K=[500, 501], swap_every=1, workers=1, **lengths, **CASES[name]
+        )
+        assert ladder.swap_acceptance[0] > 0
+        for point in ladder:
+            fresh = shmcmd.Sampler(point.atoms[0], kT=1.0)._simulation.system.energy()
+            assert point.atoms[0].get_potential_energy() == pytest.approx(fresh, abs=1e-7)
+        held = {round(point.atoms[0].get_potential_energy(), 6) for point in ladder}
+        assert held == {round(point.result["energy"].series[-1], 6) for point in ladder}
 
 
 def test_the_pressure_is_the_derivative_of_the_energy_as_centres_scale():
