@@ -2,7 +2,7 @@
 
 import sys as _sys
 
-from . import bayes, molecules, moves, observables, phases, replicas
+from . import adsorption, bayes, molecules, moves, observables, phases, replicas
 from ._common.statistics import DriftWarning, Estimate, ShortRunWarning, estimate
 from ._run.checkpoint.keys import FORMER_MODULES as _FORMER_MODULES
 from ._run.result import Result
@@ -50,6 +50,7 @@ __all__ = [
     "TrajectoryWriter",
     "Yukawa",
     "__version__",
+    "adsorption",
     "bayes",
     "dyson_gas",
     "estimate",

@@ -245,7 +245,7 @@ class System(compiled.System):
             "center": [x * (a < self.dimensions) for a, x in enumerate(model.trap_center)],
         }
         volume = abs(float(np.linalg.det(cell))) if all(self.periodic) else math.inf
-        field = None if model.field is None else Field(model.field)
+        field = model.field if isinstance(model.field, Field | None) else Field(model.field)
         if model.coulomb is not None and coulomb is None:
             periodic_cell = cell if all(self.periodic) else None
             coulomb = model.coulomb.kernel(periodic_cell, self._preferred_coulomb_cutoff())

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from .._core.isa import KERNEL
 from .._version import __version__
-from . import _coexist, _console, _energy, _run, _scan
+from . import _adsorb, _coexist, _console, _energy, _run, _scan
 from ._signals import Signals
 from ._values import UsageError
 
@@ -17,6 +17,7 @@ _COMMANDS = {
     "resume": ("go on from a checkpoint", _run.add_resume_arguments, _run.resume),
     "scan": ("sample many state points", _scan.add_arguments, _scan.scan),
     "coexist": ("find the vapor-liquid phase diagram", _coexist.add_arguments, _coexist.coexist),
+    "adsorb": ("sample a gas in a porous crystal", _adsorb.add_arguments, _adsorb.adsorb),
     "energy": ("evaluate one configuration", _energy.add_arguments, _energy.energy),
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.moves import sweep
 from .._core.moves.exchange import ExchangeMove
 from .._core.moves.salt import SaltMove
+from .._core.terms.host import HostField
 from .._system.ensemble import Ensemble
 from .._system.far_bounds import choose_near_radius
 from .._system.system import System
@@ -22,6 +23,9 @@ _MOST_INSERTIONS_PER_DELETION = 12.0
 # Two atoms overlap where their energy is so many kT above what the reservoir can pay for.
 _OVERLAP_HEIGHT = 8.0
 _COULOMB_WELL = 15.0  # kT more, for what hydrogen bonds and the like can make up for
+# In a host, the first test of an insertion allows for this many kT of attraction by other guests,
+# and for so many times their mean pair energy, of which a newcomer gains about two.
+_LEAST_MARGIN, _MARGIN_PER_PAIR_ENERGY = 0.5, 3.0
 # Beyond these N has run away. docs/limits.md states them.
 MOST_ATOMS, _MOST_NEIGHBOURS, _DEEPEST_INSERTION = 10_000_000, 3000, 1000.0
 
@@ -68,7 +72,10 @@ class ExchangeDriver(Driver):
             [self.kernel, *self.salts, _PopulationCheck(system, self, refit)],
             attempts=_PRICED_PER_ATOM * max(system.populations.sum(), expected, _FEWEST_ATOMS),
             insertion_share=0.5,
+            **({"margin": _LEAST_MARGIN} if isinstance(model.field, HostField) else {}),
         )
+        if isinstance(model.field, HostField):
+            self.kernel.placement = model.field.placement
         self.refit()
 
     def refit(self) -> None:
@@ -84,6 +91,8 @@ class ExchangeDriver(Driver):
         for salt in self.salts:  # each of whose attempts prices several ions
             salt.attempts = 1 + attempts // (3 * len(salt.ions))
         self.kernel.insertion_share = self.tuned["insertion_share"]
+        if self.kernel.placement is not None:
+            self.kernel.margin = self.tuned["margin"]
 
     def tune(self) -> None:
         """Aims at as many insertions that are priced as deletions."""
@@ -101,6 +110,11 @@ class ExchangeDriver(Driver):
             )
             tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
             tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
+            if self.kernel.placement is not None:
+                system = self.system
+                pairs = system.pair_sums(system.cutoff)[0] / max(system.n_bodies, 1) / system.kT
+                margin = _LEAST_MARGIN + _MARGIN_PER_PAIR_ENERGY * max(-pairs, 0)
+                tuned["margin"] += 0.2 * (margin - tuned["margin"])
 
 
 class _PopulationCheck(sweep.Move):

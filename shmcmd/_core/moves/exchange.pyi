@@ -1,6 +1,7 @@
 from numpy import ndarray
 
 from ..system.far import FarField
+from ..terms.placement import Placement
 from .sweep import Move
 
 class ExchangeMove(Move):
@@ -9,6 +10,8 @@ class ExchangeMove(Move):
     exchanged: ndarray
     ln_activity: ndarray
     far: FarField | None
+    placement: Placement | None
+    margin: float
     transitions: ndarray | None
     lowest_insertion: float
     def set_overlap(self, radii: ndarray) -> None: ...

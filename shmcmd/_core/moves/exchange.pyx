@@ -16,6 +16,7 @@ from ..system.grid cimport SHMCMD_CHECKED, draw_point
 from ..system.rigid cimport draw_sites
 from ..system.search cimport Sphere, neighbour
 from ..system.system cimport ACCEPTED, MOST_PREPARED, attempt, commit, delta, open_change, revert
+from ..terms.placement cimport Placement
 from .sweep cimport Move
 
 
@@ -35,6 +36,10 @@ cdef class ExchangeMove(Move):
 
     Most insertions into a liquid overlap a neighbour, which a short search finds. Those are
     rejected at once, and so that detailed balance holds, a body that overlaps is never deleted.
+
+    In a host, insertions are drawn from `placement`. They first meet a test on the host's energy
+    alone, which allows for `margin` kT of attraction by other guests. The factor of the acceptance
+    ratio that this takes is left out of the later tests, and of that of the deletion.
     """
 
     cdef public int attempts
@@ -42,6 +47,8 @@ cdef class ExchangeMove(Move):
     cdef public const int32_t[::1] exchanged
     cdef public const double[:, ::1] ln_activity
     cdef public FarField far
+    cdef public Placement placement
+    cdef public double margin
     cdef public object transitions
     cdef readonly double lowest_insertion  # the lowest pair energy of a body that was inserted
     cdef double[:, ::1] _transitions
@@ -86,6 +93,7 @@ cdef class ExchangeMove(Move):
         cdef Sphere spheres[DRAWN_AHEAD]
         cdef NewSite* inserted[DRAWN_AHEAD]  # the first site of each insertion; NULL for a deletion
         cdef int choices[DRAWN_AHEAD]
+        cdef double ln_densities[DRAWN_AHEAD]
         cdef double center[3]
         cdef int c, k, m = 0
         for k in range(n):
@@ -93,6 +101,10 @@ cdef class ExchangeMove(Move):
             if uniform(&self.proposals) < self.insertion_share:
                 c, inserted[k] = self.exchanged[choices[k]], sites + m
                 draw_point(self.system.grid, &self.proposals, center)
+                ln_densities[k] = 0
+                if self.placement is not None:
+                    self.placement.draw(c, &self.proposals, center)
+                    ln_densities[k] = self.placement.ln_density(c, center)
                 draw_sites(self.system.components + c, center, &self.proposals, sites + m)
                 m += self.system.components[c].size
         self.system.prepare_sites(self.system.spaces, sites, m)
@@ -107,7 +119,7 @@ cdef class ExchangeMove(Move):
             if self.transitions is not None:
                 self._transitions[self.system.population_of[self.exchanged[choices[k]]], 0] += 1
             if inserted[k] != NULL:
-                self.try_insertion(choices[k], inserted[k], spheres + m)
+                self.try_insertion(choices[k], inserted[k], spheres + m, ln_densities[k])
                 m += 1
             else:
                 self.try_deletion(choices[k])
@@ -136,11 +148,28 @@ cdef class ExchangeMove(Move):
                 return True
         return False
 
-    cdef inline void try_insertion(self, int choice, NewSite* sites, Sphere* sphere) noexcept nogil:
+    cdef inline double ln_first_factor(self, double ln_ratio, double in_host) noexcept nogil:
+        """Of an insertion. Transition counts need the whole chance, so they have no first test."""
+        if self.transitions is not None:
+            return 0
+        return min(ln_ratio - in_host / self.system.kT + self.margin, 0)
+
+    cdef inline void try_insertion(
+        self, int choice, NewSite* sites, Sphere* sphere, double ln_density
+    ) noexcept nogil:
         cdef Change change
         cdef int k, c = self.exchanged[choice], n = self.system.population_of[c]
         change.n_old, change.n_new = 0, self.system.components[c].size
         change.new, change.displaced = sites, False
+        cdef double first, in_host = 0, ln_ratio = self.ln_ratio(choice, n) - ln_density
+        if self.placement is not None:
+            for k in range(change.n_new):
+                in_host += sites[k].field
+            first = self.ln_first_factor(ln_ratio, in_host)
+            if first < 0 and not metropolis(&self.tests, -first):
+                self.tally.screened += 1
+                return
+            ln_ratio -= first
         for k in range(change.n_new):
             if self.overlaps(sites[k].to.x, sites[k].type, sphere if k == 0 else NULL):
                 self.tally.screened += 1
@@ -151,7 +180,7 @@ cdef class ExchangeMove(Move):
             sites.index = self.system.n - below(&self.proposals, self.system.n_mobile + 1)
             if sites.index == self.system.n or component_at(self.system, sites.index) >= 0:
                 break
-        if self.test(&change, self.ln_ratio(choice, n), n):
+        if self.test(&change, ln_ratio, n):
             self.lowest_insertion = min(self.lowest_insertion, change.pairs.u)
 
     cdef inline void try_deletion(self, int choice) noexcept nogil:
@@ -173,8 +202,27 @@ cdef class ExchangeMove(Move):
         for k in range(change.n_old):
             overlapping = overlapping or self.overlaps(sites[k].x, sites[k].type, NULL)
         revert(self.system, &change)
-        if not overlapping:
-            self.test(&change, -self.ln_ratio(choice, n - 1), n)
+        if overlapping:
+            return
+        cdef double ln_ratio = self.ln_ratio(choice, n - 1)
+        if self.placement is not None:
+            ln_ratio = self.ln_ratio_in_host(ln_ratio, c, sites)
+        self.test(&change, -ln_ratio, n)
+
+    cdef inline double ln_ratio_in_host(
+        self, double ln_ratio, int c, const OldSite* sites
+    ) noexcept nogil:
+        """What try_insertion would have passed to its test, for a body that is there."""
+        cdef const double* xyz = self.system.xyz + 3 * <Py_ssize_t>sites.index
+        cdef double[3] center = [0, 0, 0]
+        cdef double in_host = 0
+        cdef int a, k
+        for k in range(self.system.components[c].size):
+            in_host += self.system.field.energy(sites[k].x, sites[k].type)
+            for a in range(3):
+                center[a] += self.system.components[c].shares[k] * xyz[3 * k + a]
+        ln_ratio -= self.placement.ln_density(c, center)
+        return ln_ratio - self.ln_first_factor(ln_ratio, in_host)
 
     cdef inline bint test(self, Change* change, double ln_ratio, int n) noexcept nogil:
         cdef double cost

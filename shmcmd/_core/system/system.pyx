@@ -344,6 +344,11 @@ cdef void _find_field(System system, Workspace* space, NewSite* sites, int n) no
     cdef double energies[MOST_PREPARED]
     cdef int32_t types[MOST_PREPARED]
     cdef int k, a
+    space.work += system.field.work
+    if system.field.compiled:
+        for k in range(n):
+            sites[k].field = system.field.energy(sites[k].to.x, sites[k].type)
+        return
     for k in range(n):
         types[k], energies[k] = sites[k].type, NAN
         for a in range(3):
@@ -356,4 +361,3 @@ cdef void _find_field(System system, Workspace* space, NewSite* sites, int n) no
                 system.error, space.interrupted = error, True
     for k in range(n):
         sites[k].field = energies[k]
-    space.work += system.field.work

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.math cimport NAN
 from libc.string cimport memcpy
 
 cdef int WORK_OF_A_CALL = 1000  # some 10 µs
@@ -28,3 +29,6 @@ cdef class Field:
         for k in range(n):
             energies[k] = found[k]
         return 0
+
+    cdef double energy(self, const double* x, int type) noexcept nogil:
+        return NAN
