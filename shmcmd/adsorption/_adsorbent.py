@@ -72,8 +72,7 @@ class Adsorbent:
     def prepare(self) -> None:
         """Sets `tables`, the `chances` of insertions, and `void_fraction`."""
         spheres = [x for x in self._blocks if isinstance(x, np.ndarray)]
-        grid = Grid(self.host, self.parameters, np.concatenate([np.empty((0, 4)), *spheres]))
-        self.spacing = grid.spacing
+        grid = Grid(self.host, self.parameters, np.vstack([np.empty((0, 4)), *spheres]), self.kT)
         # The types follow the model's order: each guest's own, as they first appear in it.
         kinds = [kind for guest in self.guests for kind in guest.kinds.values()]
         energies = [grid.lennard_jones(kind) for kind in kinds]

@@ -18,7 +18,7 @@ _ATOM_TRIALS, _MOLECULE_TRIALS, _FIRST_TRIALS, _HOPELESS = 8, 48, 8, 25.0
 # Insertions go by powers of the Boltzmann factor, in these shares. The flatter ones find the room
 # that is left in a full host, and the uniform one keeps every place within reach.
 _POWERS_AND_SHARES = ((1.0, 0.75), (0.3, 0.24), (0.0, 0.01))
-_BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _PRECISION = 20_000, 10, 100, 1e-3
+_BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _PRECISION = 10_000, 50, 100, 2e-3
 
 
 class Dilute(NamedTuple):
@@ -42,13 +42,14 @@ def _energies(field: Energies, body: Template, centers: np.ndarray, arms: np.nda
     return total
 
 
-def _turns(uniforms: np.ndarray) -> np.ndarray:
-    """Rotation matrices, uniform if these rows of three numbers are."""
+def _turned(body: Template, uniforms: np.ndarray) -> np.ndarray:
+    """The arms, by site and then by row of `uniforms`: three numbers that give an orientation."""
     from scipy.spatial.transform import Rotation
 
-    u, v, w = uniforms.T
-    angles = np.column_stack([2 * math.pi * u, np.arccos(1 - 2 * v), 2 * math.pi * w])
-    return Rotation.from_euler("ZYZ", angles).as_matrix()
+    # Shoemake's uniform unit quaternion.
+    radii, angles = np.sqrt([uniforms[:, 0], 1 - uniforms[:, 0]]), 2 * math.pi * uniforms.T[1:]
+    turns = Rotation.from_quat(np.vstack([radii * np.cos(angles), radii * np.sin(angles)]).T)
+    return np.tensordot(body.positions, turns.as_matrix(), axes=(1, 2))
 
 
 def insertion_chances(field: Energies, cell: np.ndarray, body: Template, kT: float) -> np.ndarray:
@@ -61,10 +62,11 @@ def insertion_chances(field: Energies, cell: np.ndarray, body: Template, kT: flo
     trials = _MOLECULE_TRIALS if len(body.types) > 1 else _ATOM_TRIALS
     points = qmc.Halton(6, scramble=False).random(trials + 1)[1:]
     ln_weights, live = np.full(len(corners), -np.inf), np.arange(len(corners))
-    for k, (place, turn) in enumerate(zip(points[:, 3:], _turns(points[:, :3]), strict=True)):
+    arms = _turned(body, points[:, :3])
+    for k, place in enumerate(points[:, 3:]):
         if k == _FIRST_TRIALS:
             live = np.flatnonzero(ln_weights > ln_weights.max() - _HOPELESS)
-        energies = _energies(field, body, corners[live] + place @ steps, body.positions @ turn.T)
+        energies = _energies(field, body, corners[live] + place @ steps, arms[:, k])
         ln_weights[live] = np.logaddexp(ln_weights[live], -energies / kT)
     if not ln_weights.max() > -_HOPELESS:
         raise ValueError(f"{body.name} fits nowhere in the host, or only where it is blocked")
@@ -83,9 +85,7 @@ def dilute_limit(
     for done in range(1, _MOST_BATCHES + 1):
         voxels = np.repeat(np.arange(flat.size), random.multinomial(_BATCH, flat / flat.sum()))
         places = np.column_stack(np.unravel_index(voxels, chances.shape))
-        arms = body.positions
-        if len(arms) > 1:
-            arms = (_turns(random.random((_BATCH, 3))) @ arms.T).transpose(2, 0, 1)
+        arms = _turned(body, random.random((_BATCH if len(body.types) > 1 else 1, 3)))
         energies = _energies(field, body, (places + random.random((_BATCH, 3))) @ steps, arms)
         with np.errstate(over="ignore"):
             weights = np.exp(-energies / kT) / (flat[voxels] * flat.size)

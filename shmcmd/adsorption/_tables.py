@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from ase.units import kB
 
 from .._core.terms.host import HostField, add_lennard_jones, add_radial
 from .._core.terms.placement import Placement
@@ -14,8 +15,9 @@ from ._crystal import primitive_cell
 from ._host import Host
 from ._parameters import Kind, Parameters
 
-SPACING = 0.2  # Å
-_MOST_NODES, _COARSEST_UNWARNED = 6_000_000, 0.3
+# In Å, at the temperature in K or above. The same error of energy counts for more in the cold.
+_SPACING, _WARM = 0.25, 150.0
+_MOST_NODES, _COARSEST_UNWARNED = 6_000_000, 1.25
 _WALL = 10.0  # eV
 # In Å. A charged site comes no closer to a charged atom, which it could else fall onto.
 _CHARGE_CORE = 1.0
@@ -27,7 +29,7 @@ _PROFILE_POINTS = 1 << 15
 class Grid:
     """The nodes, and the host's atoms in their cell."""
 
-    def __init__(self, host: Host, parameters: Parameters, spheres: np.ndarray) -> None:
+    def __init__(self, host: Host, parameters: Parameters, spheres: np.ndarray, kT: float) -> None:
         """The cell also repeats the blocked `spheres`: rows of a centre and a radius, in Å."""
         self.parameters = parameters
         paired = {name for pair in parameters.pairs for name in pair}
@@ -43,9 +45,10 @@ class Grid:
         self.fractions = self.fractions_of(points[kept])
         self.volume = abs(float(np.linalg.det(self.cell)))
         lengths = np.linalg.norm(self.cell, axis=1)
-        self.spacing = max(SPACING, (lengths.prod() / _MOST_NODES) ** (1 / 3))
+        wanted = _SPACING * min(kT / (kB * _WARM), 1) ** 0.25
+        self.spacing = max(wanted, (lengths.prod() / _MOST_NODES) ** (1 / 3))
         self.shape = tuple(np.maximum(np.ceil(lengths / self.spacing - 1e-6), 4).astype(int))
-        if self.spacing > _COARSEST_UNWARNED:
+        if self.spacing > _COARSEST_UNWARNED * wanted:
             warnings.warn(
                 f"the unit cell is so large that the host's tables have nodes {self.spacing:.2f} Å "
                 "apart, which may bias the uptake by more than 0.1 %",
