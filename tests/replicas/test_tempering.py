@@ -68,6 +68,18 @@ def test_tempering_crosses_a_barrier_and_matches_quadrature():
         assert rate == pytest.approx(expected, abs=LIMIT * 0.5 / np.sqrt(60_000 / 40))
 
 
+def test_exchanges_feel_a_field():
+    """A harmonic field gives each atom 3 kT / 2. Exchanges blind to it would mix the two laws."""
+    well = shmcmd.ExternalField(lambda x: (x * x).sum(axis=1))
+    atoms = Atoms("Ar3", np.eye(3), calculator=well)
+    found = replicas.tempering(
+        atoms, kT=[1.0, 2.0], sweeps=4000, equilibrate=400, swap_every=4, seed=1
+    )
+    check(found[0].result["energy"], 4.5, 6.0)
+    check(found[1].result["energy"], 9.0, 7.0)
+    assert 0.2 < found.swap_acceptance[0] < 0.6
+
+
 @pytest.mark.validation
 def test_a_planted_error_in_the_swap_is_caught(monkeypatch):
     right = _tempering._swap_cost
