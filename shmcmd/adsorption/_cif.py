@@ -89,7 +89,7 @@ def _sites(columns: dict[str, list[str]]) -> Atoms:
     if labels is None:
         raise ValueError("_atom_site_label is missing")
     fractions = [_numbers(columns, f"_atom_site_fract_{axis}") for axis in "xyz"]
-    if {len(x) for x in (*fractions, kinds or labels)} != {len(labels)}:
+    if {*map(len, fractions), len(kinds or labels)} != {len(labels)}:
         raise ValueError("the labels and the coordinates of the atoms must be in one loop")
     if "_atom_site_occupancy" in columns:
         occupancies = _numbers(columns, "_atom_site_occupancy", unknown=1.0)

@@ -113,7 +113,8 @@ def _translation(
         found = tree.query(fractions[chosen] + shift)[1]
         gaps = fractions[found] - fractions[chosen] - shift
         misfit = np.linalg.norm((gaps - np.rint(gaps)) @ cell, axis=1).max()
-        return found if misfit < _PERIODIC_WITHIN and (kinds[found] == kinds[chosen]).all() else None
+        fits = misfit < _PERIODIC_WITHIN and (kinds[found] == kinds[chosen]).all()
+        return found if fits else None
 
     for order in (k for k in range(2, common + 1) if common % k == 0):
         exact = (rarest - rarest[0]) * order

@@ -66,7 +66,9 @@ def _guest(given: Any, parameters: Parameters, folder: Path | None) -> Guest:
             )
     charges = [site.charge for site in molecule.sites]
     if abs(sum(charges)) > 1e-6 * max(map(abs, charges)):
-        raise ValueError(f"{molecule.name} has a net charge of {sum(charges):g}: it must be neutral")
+        raise ValueError(
+            f"{molecule.name} has a net charge of {sum(charges):g}: it must be neutral"
+        )
     return _with_kinds(molecule, parameters)
 
 

@@ -18,7 +18,7 @@ from ..replicas._plan import advance
 from ._adsorbent import Adsorbent
 
 KJ_PER_MOL = units.kJ / units.mol
-# Left to itself, a run aims at so many independent counts of each guest, and at this relative error.
+# By default a run aims at so many independent counts of each guest, and at this relative error.
 _WANTED_ESS, _WANTED_ERROR = 4000, 0.005
 _FIRST_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 200, 1000, 200_000
 # It spends at most so many moves, of a guest with charges and of one without, which costs less.

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 from ase import Atoms
 
@@ -41,7 +42,8 @@ class GuestPotential(ForceField):
     def _build(self, atoms: Atoms, species: tuple[str, ...]) -> Model:
         model = super()._build(atoms, species)
         if self._also_shifted:  # RASPA allows both at once
-            shifted = ForceField(**self._settings | {"truncation": "shift"})
+            settings: dict[str, Any] = self._settings | {"truncation": "shift"}
+            shifted = ForceField(**settings)
             model = dataclasses.replace(model, pair=shifted._build(atoms, species).pair)
         if model.coulomb is not None:
             # Searches go this far anyway, and a longer real-space sum needs fewer wave vectors.

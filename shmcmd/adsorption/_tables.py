@@ -134,7 +134,7 @@ def tabulate(
 ) -> Tables:
     """From each type's `Grid.lennard_jones`, and its charge.
 
-    A spline follows r⁻¹² badly. So it is fitted to (U + lift)^(-1/6), which near an atom goes as r².
+    A spline follows r⁻¹² badly, so it is fitted to (U + lift)^(-1/6). Near an atom that goes as r².
     """
     charges = charges * grid.charges.any()
     padded = tuple(n + 3 for n in grid.shape)
@@ -152,7 +152,8 @@ def tabulate(
     if charges.any():
         splines[-1] = _spline(grid.potential())
         centers = grid.fractions[grid.charges != 0]
-        forbidden[charges != 0] |= _padded(grid.within(centers, np.full(len(centers), _CHARGE_CORE)))
+        cores = grid.within(centers, np.full(len(centers), _CHARGE_CORE))
+        forbidden[charges != 0] |= _padded(cores)
     return Tables(grid.cell, splines, forbidden, table_of, offsets, charges)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .. import adsorption, replicas
 from ..adsorption._adsorbent import TRUNCATIONS
 from ..adsorption._host import CHARGE_SOURCES
-from . import _console, _outputs, _plot, _scan, _values
+from . import _console, _outputs, _plot, _values, _workers
 from ._job import REPORTS
 from ._signals import Signals
 from ._values import at_least, given, path, positive
@@ -51,9 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--equilibrate", type=at_least(0), metavar="N", help="sweeps (default: by trial runs)")
     add("--sweeps", type=at_least(1), metavar="N", help="of production (default: by trial runs)")
     add("--seed", type=at_least(0), metavar="N", help="default: one is drawn")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--workers", type=at_least(1), metavar="N", help="local processes (default: one a core)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    _workers.add_arguments(group)
     _outputs.add_arguments(parser)
 
 
@@ -80,9 +78,13 @@ def adsorb(args: Namespace, _signals: Signals) -> None:
     files, blocks = given(args, REPORTS), args.block_pockets
     inputs = [args.host, args.force_field, *map(Path, args.gas)]
     inputs += blocks.values() if isinstance(blocks, dict) else [blocks]
-    _outputs.check(files, files if args.overwrite else (), [x for x in inputs if isinstance(x, Path)])
+    read = [x for x in inputs if isinstance(x, Path)]
+    _outputs.check(files, files if args.overwrite else (), read)
     try:
-        with _scan._executor(args.scheduler) as executor, _scan._progress(args.quiet) as progress:
+        with (
+            _workers.executor(args.scheduler) as executor,
+            _workers.progress("adsorbing", "points", args.quiet) as progress,
+        ):
             warnings.simplefilter("ignore", replicas.FailedChainWarning)  # the report lists them
             found = adsorption.isotherm(
                 args.host, args.gas, executor=executor, progress=progress, **given(args, _PASSED_ON)
