@@ -77,7 +77,7 @@ def same_state(one: Any, other: Any) -> bool:
     if isinstance(one, dict) and isinstance(other, dict):
         if one.get("kind") == other.get("kind") == "Spline":
             return _same_spline(one["parameters"], other["parameters"])
-        if "pairs" in one and "pairs" in other:
+        if one.keys() == other.keys() == {"pairs"}:
             one, other = ({(a, b): x for a, b, x in each["pairs"]} for each in (one, other))
         return one.keys() == other.keys() and all(same_state(one[k], other[k]) for k in one)
     if isinstance(one, list) and isinstance(other, list):

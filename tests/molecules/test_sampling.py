@@ -61,6 +61,17 @@ def test_a_checkpoint_goes_on_bit_for_bit(tmp_path, name):
     assert np.array_equal(*ends)
 
 
+@pytest.mark.parametrize("pairs", [None, {("O_spce", "N_n2"): (0.005, 3.3)}])
+def test_a_checkpoint_in_a_field_goes_on_when_given_the_field(tmp_path, pairs):
+    atoms = mixture()
+    slope = shmcmd.ExternalField(lambda x: 0.01 * x[:, 0])
+    atoms.calc = ForceField(SPCE, N2, METHANE, rc=6.0, pairs=pairs) + slope
+    sampler = Sampler(atoms, temperature_K=500, seed=1)
+    sampler.save(tmp_path / "state.npz")
+    loaded = Sampler.load(tmp_path / "state.npz", calculator=atoms.calc)
+    assert np.array_equal(loaded.run(5)["energy"].series, sampler.run(5)["energy"].series)
+
+
 def test_replicas_take_molecules():
     lengths = {"sweeps": 6, "equilibrate": 4, "seed": 1}
     with ThreadPoolExecutor(1) as pool:
