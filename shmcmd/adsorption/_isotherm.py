@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from ase import Atoms, units
 
-from .._common.checks import count, seed_or_random
+from .._common.checks import count, positive, seed_or_random
 from .._common.export import PathLike
 from ..molecules import Molecule
 from ..replicas import FailedChainWarning, Point
@@ -93,7 +93,10 @@ def isotherm(
     """
     if (pressure_bar is None) == (fugacity_bar is None):
         raise TypeError("give exactly one of pressure_bar and fugacity_bar")
-    imposed = state_points(pressure_bar=pressure_bar, fugacity_bar=fugacity_bar)
+    temperature_K = positive("temperature_K", temperature_K)
+    imposed = state_points(
+        kT=None, temperature_K=temperature_K, pressure_bar=pressure_bar, fugacity_bar=fugacity_bar
+    )
     equilibrate = None if equilibrate is None else count("equilibrate", equilibrate, minimum=0)
     sweeps = None if sweeps is None else count("sweeps", sweeps)
     seed, report = seed_or_random(seed), checked_progress(progress)
@@ -101,7 +104,7 @@ def isotherm(
     adsorbent = Adsorbent(
         host, gas, temperature_K, force_field, cutoff, truncation, charges, cells, block_pockets
     )
-    reservoirs = [_reservoir(adsorbent, float(temperature_K), **given) for given in imposed]
+    reservoirs = [_reservoir(adsorbent, **given) for given in imposed]
     adsorbent.prepare()
     constants = _constants(adsorbent, seed)
     packed = pack(adsorbent)
