@@ -14,6 +14,7 @@ from .._core.system.charges import Charges
 from .._core.system.far import FarField
 from .._core.system.grid import LONGEST_SEARCH
 from .._core.terms.field import Field
+from .._core.terms.line_tree import LineTree
 from .ewald import MOVE_BALANCE, warn_of_net_charge
 from .far_bounds import far_field, smooth_from
 from .geometry import check_cutoff, completed_cell, half_box, mobile_indices
@@ -145,6 +146,12 @@ class System(compiled.System):
         """The whole potential energy."""
         return self.totals(self.cutoff)[0]
 
+    def pair_sums(self, radius: float) -> tuple[float, float]:
+        """On a line, in O(N), and without the virial: there is no volume, and so no pressure."""
+        if self.line_tree is None or radius < math.inf:
+            return super().pair_sums(radius)
+        return self.line_tree.energy(self.positions[:, 0].copy()), 0.0
+
     def centers(self) -> np.ndarray:
         """For each site, the centre of mass of its molecule; or its own position."""
         if not self.model.molecules:
@@ -254,6 +261,11 @@ class System(compiled.System):
         if model.molecules:  # Lennard-Jones, whose splitting has the slope -ε/r
             has_pairs[:] = model.core_slope.any(axis=1)
         self.set_terms(model.pair, trap, model.tail_energy, field, volume, coulomb, has_pairs)
+        self.line_tree: LineTree | None = None
+        """Sums the pairs of particles on a line, which have no cutoff."""
+        if self.dimensions == 1:
+            ring = abs(cell[0, 0]) if self.periodic[0] else 0.0
+            self.line_tree = LineTree(model.pair, ring, self.n * model.sigma.min())
         self._pair_forces = None
         self._far_fields: dict[float, FarField] = {}
 

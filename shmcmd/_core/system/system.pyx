@@ -134,6 +134,8 @@ cdef class System(Configuration):
     ) noexcept nogil:
         cdef Sums before, after
         cdef double charge = 0 if self.coulomb is None else self.charge_of[old.index]
+        if within.radius == 0:  # as on a line, whose tree sums the pairs
+            return Sums(0, 0, 0)
         if within.radius == INFINITY:
             before = _sums_at(self, space, old.x, old.type, charge, within)
             after = _sums_at(self, space, new.to.x, old.type, charge, within)
