@@ -63,7 +63,10 @@ def checked_ensemble(
 ) -> Ensemble:
     kT = checked_kT(kT, temperature_K)
     if activity is not None and fugacity is not None:
-        raise TypeError("give activity or fugacity, not both: one is the other times kT")
+        raise TypeError(
+            "give activity or fugacity, not both: they describe the same reservoir, the activity "
+            "as the density of its ideal gas and the fugacity as that gas's pressure"
+        )
     if pressure is not None and (activity is not None or fugacity is not None):
         raise TypeError(
             "activity or fugacity cannot go with pressure: nothing would then fix the size of "
@@ -92,7 +95,7 @@ def _by_species(name: str, given: Any, atoms: Atoms) -> dict[str, float] | None:
 
 def _key(name: str, species: Any, atoms: Atoms) -> str:
     if isinstance(species, str):
-        if species in atomic_numbers or _molecules_of(atoms):
+        if species in atomic_numbers or molecules_of(atoms):
             return species  # a ForceField knows its own names
         with contextlib.suppress(ValueError, KeyError):
             ions = string2symbols(species.replace("+", ""))
@@ -104,7 +107,8 @@ def _key(name: str, species: Any, atoms: Atoms) -> str:
     )
 
 
-def _molecules_of(atoms: Atoms) -> tuple[str, ...]:
+def molecules_of(atoms: Atoms) -> tuple[str, ...]:
+    """The names of those that the potential knows."""
     return getattr(atoms.calc, "_molecule_names", ())
 
 
@@ -112,7 +116,7 @@ def sole_species(name: str, atoms: Atoms) -> str:
     """That of the mobile atoms; without any, the one that the potential names, or else argon."""
     mobile = mobile_indices(atoms, may_be_none=True)
     found = set(atoms.symbols[mobile])
-    if molecules := _molecules_of(atoms):
+    if molecules := molecules_of(atoms):
         found = {
             *molecules,
             *site_labels(atoms)[mobile][molecule_names(atoms)[mobile] == ""].tolist(),

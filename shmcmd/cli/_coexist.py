@@ -97,6 +97,7 @@ def _empty_box(args: Namespace) -> Atoms:
 
 
 def _point(atoms: Atoms, name: str, value: float, quiet: bool, **settings: Any) -> _Point:
+    settings[name] = value
     with _workers.progress(f"{name} = {value:g}", "x 100k moves", quiet) as show:
 
         def progress(done: int, total: int) -> None:
@@ -104,7 +105,7 @@ def _point(atoms: Atoms, name: str, value: float, quiet: bool, **settings: Any) 
             show(last if done == total else min(int(done / _MOVES_SHOWN), last - 1), last)
 
         try:
-            found = phases.macrostates(atoms, **{name: value}, progress=progress, **settings)
+            found = phases.macrostates(atoms, progress=progress, **settings)
         except RuntimeError as error:
             return _Point(value, None, {}, str(error), failed=True)
     try:

@@ -42,7 +42,7 @@ def energy(args: Namespace, _signals: Signals) -> None:
         system = {"n_atoms": len(atoms), "pbc": atoms.pbc.tolist()}
         _console.show_json({**values, **system, "species": _system.renamed_species(atoms)})
         return
-    boundaries = "periodic" if in_box else "open system"
+    boundaries = "periodic" if in_box else "no periodic volume"
     if atoms.pbc.any() and not in_box:
         axes = " and ".join(axis for axis, on in zip("abc", atoms.pbc, strict=True) if on)
         boundaries = f"periodic along {axes} and otherwise open"

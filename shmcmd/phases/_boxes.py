@@ -11,7 +11,7 @@ from .._system.geometry import half_box
 from ..moves._exchange import overlap_radii
 from ..moves._tuning import Tuned
 from ..replicas._plan import child_seed
-from ._particles import open_simulation, population, scale_box
+from ._particles import chain_of, components, open_simulation, population, scale_box
 
 _TRANSFER_STREAM, _VOLUME_STREAM = 1 << 17, (1 << 17) + 1
 # Transfers are tuned to replace this share of the particles in a sweep, within these attempts for
@@ -29,14 +29,18 @@ class Box:
 
     def __init__(self, atoms: Atoms, species: list[str], kT: float, seed: int) -> None:
         simulation = open_simulation(atoms, species, kT, seed)
-        self.simulation, self.system, self.chain = simulation, simulation.system, simulation.chain
+        self.simulation, self.system = simulation, simulation.system
+        self.chain = chain_of(simulation)
         exchange = self.chain.drivers.pop("Exchange")
         self.chain.kernels = [x for x in self.chain.kernels if x not in exchange.kernels]
         self.follows_box = self.system.potential._follows_box
-        self.narrowest = self.system.cutoff
+        model = self.system.model
+        self.narrowest = model.cutoff
         """The least that half the box may be."""
         if self.follows_box:
-            self.narrowest = min(_NARROWEST * self.system.model.sigma.max(), self.system.cutoff)
+            self.narrowest = min(_NARROWEST * model.sigma.max(), model.cutoff)
+        if model.coulomb is not None:  # whose cutoff follows the box, unless it was given
+            self.narrowest = max(self.narrowest, model.coulomb.split(self.narrowest)[0])
         self._fitted = self._size()
 
     def _size(self) -> np.ndarray:
@@ -66,7 +70,8 @@ class Boxes:
         self.n = population(first) + population(second)
         self._largest_volume = _RUNAWAY_VOLUME * first.volume
         radii = overlap_radii(first, self.n / (first.volume + second.volume))
-        self.transfer = TransferMove(first, second, _TRANSFER_STREAM, radii)
+        self.transferred = components(first, species)
+        self.transfer = TransferMove(first, second, _TRANSFER_STREAM, self.transferred, radii)
         self.tuned = Tuned(attempts=2.0 * self.n, step=np.full(2, 0.5 / math.sqrt(self.n)))
         self.clear_counts()
 

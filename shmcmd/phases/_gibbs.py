@@ -15,7 +15,7 @@ from .._system.ensemble import checked_kT
 from ..observables._base import ratio
 from ..replicas._plan import Progress, checked_progress
 from ._boxes import Boxes
-from ._particles import checked_copy, mobile_species, populations
+from ._particles import checked_copy, mobile_species, refuse_ions
 
 # Accepted transfers in production, for each particle, below which the numbers have not mixed.
 _FEWEST_TRANSFERS = 10
@@ -34,8 +34,9 @@ class TwoPhases:
     ----------
     liquid, vapor : dict
         For the denser and the thinner phase, an `Estimate` of "density", "pressure", "energy",
-        "volume" and "n"; of "energy_per_atom"; and for each species, of "n_Ar", the mole fraction
-        "x_Ar" and "ln_activity_Ar". The pressures and activities of the two should agree.
+        "volume" and "n"; of "energy_per_atom" or "energy_per_molecule"; and for each species or
+        molecule, of "n_Ar", the mole fraction "x_Ar" and "ln_activity_Ar". Numbers and densities
+        count molecules. The pressures and activities of the two should agree.
     atoms : tuple of ase.Atoms
         The last configurations of the liquid and the vapor, from which `gibbs` can go on.
     acceptance : dict
@@ -122,9 +123,13 @@ def gibbs(
                 "a pure substance coexists at only one pressure, which gibbs finds: leave out "
                 "pressure=, which is for mixtures"
             )
+    for start in starts:
+        refuse_ions(start, species, "gibbs")
     boxes = Boxes(starts, species, kT, pressure, seed)
     if boxes.systems[0].model.field is not None:
         raise ValueError("gibbs changes the volumes, so it takes no ExternalField: use macrostates")
+    if boxes.systems[0].model.molecules and boxes.boxes[0].follows_box:
+        raise ValueError("gibbs does not take molecules with rc='half-box': give rc as a length")
     records = Record(), Record()
     # For each sweep, box and species: the number, the trial insertions and their weights.
     samples, volumes = np.zeros((sweeps, 2, len(species), 3)), np.zeros((sweeps, 2))
@@ -139,10 +144,8 @@ def gibbs(
             samples[sweep, ..., 1:] = insertions
             for k, box in enumerate(boxes.boxes):
                 box.simulation.measurement.sample(records[k])
-                samples[sweep, k, :, 0], volumes[sweep, k] = (
-                    populations(box.system),
-                    box.system.volume,
-                )
+                samples[sweep, k, :, 0] = box.system.populations[boxes.transferred]
+                volumes[sweep, k] = box.system.volume
     report(equilibrate + sweeps, equilibrate + sweeps)
     columns = {
         name: np.column_stack([record.column(name) for record in records])
@@ -186,8 +189,9 @@ def _result(
 ) -> TwoPhases:
     liquid_box, gaps = _liquid_box(samples[..., 0] / columns["volume"][..., None])
     sweeps = np.arange(len(samples))
+    body = "molecule" if boxes.systems[0].model.molecules else "atom"
     liquid, vapor = (
-        _phase(species, {name: x[sweeps, box] for name, x in columns.items()}, samples[sweeps, box])
+        _phase(species, body, {k: x[sweeps, box] for k, x in columns.items()}, samples[sweeps, box])
         for box in (liquid_box, 1 - liquid_box)
     )
     tally, (tried, accepted, _) = boxes.transfer.tally, boxes.volume_counts.sum(axis=0)
@@ -211,14 +215,14 @@ def _result(
 
 
 def _phase(
-    species: list[str], columns: dict[str, np.ndarray], samples: np.ndarray
+    species: list[str], body: str, columns: dict[str, np.ndarray], samples: np.ndarray
 ) -> dict[str, Estimate]:
     """What has no meaning, such as the composition of a box that stayed empty, is left out."""
     n = samples[..., 0].sum(axis=1)
     series = {"density": n / columns["volume"], **columns, "n": n}
     found = {name: estimate(values) for name, values in series.items()}
     if n.any():
-        found["energy_per_atom"] = ratio(columns["energy"], n)
+        found[f"energy_per_{body}"] = ratio(columns["energy"], n)
     for name, (number, trials, weights) in zip(species, samples.transpose(1, 2, 0), strict=True):
         found[f"n_{name}"] = estimate(number)
         if n.any():

@@ -21,7 +21,7 @@ from ..moves._exchange import MOST_ATOMS
 from ..replicas._executors import _Pool, checked_executor, pack, run_tasks
 from ..replicas._plan import Progress, checked_progress
 from ._distribution import Distribution
-from ._particles import checked_copy, emptied, mobile_species, open_simulation
+from ._particles import checked_copy, emptied, mobile_species, open_simulation, refuse_ions
 from ._saved import SavedRun
 from ._survey import survey
 from ._walker import Walker
@@ -50,8 +50,8 @@ def macrostates(
     Parameters
     ----------
     atoms : ase.Atoms
-        Gives the periodic box, the potential and any fixed atoms. Mobile atoms only name the
-        species, and there need be none. It is not changed.
+        Gives the periodic box, the potential and any fixed atoms. Mobile atoms or molecules only
+        name the species, and there need be none. It is not changed.
     kT, temperature_K : float, optional
         The temperature, as an energy or in kelvin. Give exactly one.
     n_max : int, optional
@@ -87,10 +87,11 @@ def macrostates(
     activity = None if activity is None else positive("activity", activity)
     report, (executor, workers) = checked_progress(progress), checked_executor(executor, workers)
     given_seed, seed = seed, seed_or_random(seed)
-    if len(species := mobile_species(atoms)) > 1:
+    refuse_ions(atoms, species := mobile_species(atoms), "macrostates")
+    if len(species) > 1:
         raise ValueError(
-            f"macrostates counts one species, but the mobile atoms are {', '.join(species)}: "
-            "use gibbs for a mixture"
+            f"macrostates counts one species, but there are {', '.join(species)}: use gibbs for a "
+            "mixture"
         )
     atoms = emptied(atoms)
     simulation = open_simulation(atoms, species, kT, seed)
@@ -125,7 +126,7 @@ def _executor(given: Executor | None, workers: int) -> Iterator[Executor]:
 def _run_rounds(
     run: SavedRun, calculator: bytes, tolerance: float, executor: Executor, report: Progress
 ) -> None:
-    windows, shown = run.windows, set()
+    windows, shown = run.windows, set[tuple[type[Warning], str]]()
     needed = _work_due(windows)
     while True:
         if not any(any(window.due) for window in windows):

@@ -9,6 +9,7 @@ from ase import Atoms
 
 from .._common.export import PathLike, check_output
 from .._run import checkpoint
+from .._system.molecules import site_labels
 from ..potentials._state import same_state
 from ._windows import Window
 
@@ -33,6 +34,7 @@ class SavedRun:
         system = _plain(checkpoint.describe_atoms(atoms, atoms.calc)) | {"species": species}
         del system["info"]
         system["arrays"] = {name: system["arrays"][name] for name in ("numbers", "positions")}
+        system["sites"] = _plain([site_labels(atoms), atoms.get_initial_charges()])
         self._content: dict[str, Any] = {"system": system, "runs": {}}
         self._n_max = n_max
         if os.path.exists(path) and os.path.getsize(path):

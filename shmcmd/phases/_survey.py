@@ -30,7 +30,8 @@ def survey(simulation: Simulation, n_max: int | None, seed: int) -> list[Window]
     """From an empty box. Without `n_max`, it goes on until it has passed any liquid."""
     walker = Walker(simulation, threading.Event())
     system, windows = simulation.system, list[Window]()
-    sigma = system.model.sigma.diagonal()[walker.kernel.exchanged].min()
+    counted = system.model.components[walker.kernel.exchanged[0]]
+    sigma = system.model.sigma.diagonal()[counted.types].max()
     most = n_max or max(math.ceil(_DENSEST * system.volume / sigma**3), 2)
     width = min(max(_WIDEST * system.volume / sigma**3, _FEWEST_LINKS), _LINKS)
     count = math.ceil(most / width)
@@ -38,7 +39,7 @@ def survey(simulation: Simulation, n_max: int | None, seed: int) -> list[Window]
 
     def visit(low: int, excess: np.ndarray, side: int) -> dict:
         walker.enter(low, excess)
-        simulation.chain.refit()
+        walker.chain.refit()
         walker.learn(_CROSSINGS)
         return walker.state() | {"seed": child_seed(seed, low, side)}
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._run.simulation import Simulation
 from ..moves._exchange import ExchangeDriver
-from ._particles import population
+from ._particles import chain_of, population
 
 _FIRST_LESSON = 12  # sweeps between two updates of the activities; doubled while crossings are few
 _LONGEST_LESSON = 3000
@@ -48,7 +48,7 @@ class Walker:
 
     def __init__(self, simulation: Simulation, stop: threading.Event) -> None:
         self.simulation, self.stop = simulation, stop
-        self.system, self.chain = simulation.system, simulation.chain
+        self.system, self.chain = simulation.system, chain_of(simulation)
         usual = self.chain.drivers["Exchange"]
         driver = _WindowExchanges(
             self.system, simulation.ensemble, usual.kernels[0].stream, self.chain.refit
@@ -109,9 +109,11 @@ class Walker:
 
     def _count(self, sweeps: int, tuning: bool) -> np.ndarray:
         """For each state, the attempts made there and their chances of going up and down."""
-        self.kernel.transitions = counts = np.zeros((self.low + len(self.excess) + 1, 3))
+        # The kernel counts the deletion of k sites in column 1 + k.
+        sites = len(self.system.model.components[self.kernel.exchanged[0]].types)
+        self.kernel.transitions = counts = np.zeros((self.low + len(self.excess) + 1, 2 + sites))
         self._advance(sweeps, tuning)
-        return counts[self.low :]
+        return np.add.reduceat(counts[self.low :], [0, 1, 2], axis=1)
 
     def _advance(self, sweeps: int, tuning: bool) -> None:
         for done in range(0, sweeps, _SWEEPS_BETWEEN_STOPS):

@@ -139,6 +139,7 @@ def test_refusals(line, cause, monkeypatch):
 SMALL = "coexist --box 4 --rc 2 --truncation tail --tolerance 0.2 --seed 1 --quiet"
 
 
+@pytest.mark.validation
 def test_coexist_draws_what_coexists_and_resumes_after_a_kill():
     line = f"{SMALL} --kT 1.05,2.5 --workers 1"
     with started(f"{line} --checkpoint work.npz") as process:

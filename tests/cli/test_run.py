@@ -140,7 +140,7 @@ def test_trapped_cluster_from_a_file_in_kelvin():
     trap = shmcmd.HarmonicTrap(0.1, (-1, 4, 4), 6)
     atoms.calc = shmcmd.LennardJones(0.01, 3.4, confinement=trap)
     assert untimed(answer(line)) == by_library(atoms, kT=None, temperature_K=40)
-    assert "open system" in call(line).out
+    assert "no periodic volume" in call(line).out
 
 
 @pytest.mark.parametrize("wrap", [True, False])
@@ -300,7 +300,7 @@ def test_energy_agrees_with_ase():
 def test_energy_of_an_open_system_with_named_types():
     Path("pair.dat").write_text("2\n\nbig 0 0 0\nsmall 2 0 0\n")
     line = "energy pair.dat --format xyz --species big=Xe --truncation cut"
-    assert "open system\nspecies: big is Xe, small is Ar" in call(line).out
+    assert "no periodic volume\nspecies: big is Xe, small is Ar" in call(line).out
     found = answer(line)
     assert found["energy"] == pytest.approx(4 * (2**-12 - 2**-6))
     assert found["virial_pressure"] is None and found["species"] == {"big": "Xe", "small": "Ar"}

@@ -6,4 +6,6 @@ from .sweep import Move
 class TransferMove(Move):
     attempts: int
     insertions: ndarray
-    def __init__(self, system: System, other: System, stream: int, radii: ndarray) -> None: ...
+    def __init__(
+        self, system: System, other: System, stream: int, transferred: list[int], radii: ndarray
+    ) -> None: ...

@@ -1,4 +1,4 @@
-"""Transfers of sites between the two boxes of the Gibbs ensemble."""
+"""Transfers of atoms and molecules between the two boxes of the Gibbs ensemble."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from libc.stdint cimport int32_t
 
 from ..rng cimport Rng, below, metropolis
 from ..system.change cimport Change, NewSite, SumChanges
-from ..system.configuration cimport OldSite, put_back, should_stop, take_out
+from ..system.configuration cimport MOST_SITES, OldSite, component_at, should_stop
 from ..system.grid cimport SHMCMD_CHECKED, draw_point
+from ..system.rigid cimport draw_sites
 from ..system.search cimport neighbour
-from ..system.system cimport System, commit, delta, revert
+from ..system.system cimport System, commit, delta, open_change, revert
 from .sweep cimport Move
 
 
@@ -21,42 +22,45 @@ cdef enum:
 
 @cython.final
 cdef class TransferMove(Move):
-    """Makes `attempts` a sweep, whatever the boxes hold. Each draws a direction and a type, and
-    moves a random site of that type to a random point of the other box. No site may be fixed.
+    """Makes `attempts` a sweep, whatever the boxes hold. Each draws a direction and one of the
+    `transferred` components, and moves a random body of it to a random point and orientation in the
+    other box. No site may be fixed.
 
     An insertion that overlaps a neighbour is rejected at once, and so that detailed balance
-    holds, a site that overlaps is never taken away.
+    holds, a body that overlaps is never taken away.
 
-    `insertions[box, type]` gains the trial insertions, and the sum of their Widom weights
-    V exp(-ΔU / kT) / (N + 1), from which the activity follows.
+    `insertions[box, k]` gains the trial insertions of transferred[k], and the sum of their Widom
+    weights V exp(-ΔU / kT) / (N + 1), from which the activity follows.
     """
 
     cdef public int attempts
     cdef public double[:, :, ::1] insertions
     cdef System other
-    cdef const double[::1] overlap2
-    cdef double overlap_radius
+    cdef const int32_t[::1] transferred
+    cdef const double[::1] overlap2, overlap_radii
     cdef Rng proposals, tests
     cdef SumChanges changes[2]
 
-    def __init__(self, System system, System other, int stream, radii):
+    def __init__(self, System system, System other, int stream, transferred, radii):
         """`radii` has the distance within which each pair of types overlaps."""
         super().__init__(system, stream)
-        self.other = other
-        self.overlap2, self.overlap_radius = np.ravel(radii) ** 2, np.max(radii)
-        self.insertions = np.zeros((2, system.n_types, 2))
+        self.other, self.transferred = other, np.array(transferred, dtype=np.int32)
+        self.overlap2, self.overlap_radii = np.ravel(radii) ** 2, np.max(radii, axis=1)
+        self.insertions = np.zeros((2, len(transferred), 2))
 
     cpdef sweep(self):
         cdef System box
-        cdef int k, stretch, left = self.attempts
+        cdef int k, stretch, left = self.attempts, largest = 1
         cdef tuple boxes = (self.system, self.other)
         self.open_rng(&self.proposals, 0)
         self.open_rng(&self.tests, 1)
+        for k in self.transferred:
+            largest = max(largest, self.system.components[k].size)
         while left > 0:
             stretch = min(left, max(self.system.n + self.other.n, STRETCH))
             left -= stretch
             for k, box in enumerate(boxes):
-                box.reserve(box.n + stretch)
+                box.reserve(box.n + stretch * <Py_ssize_t>largest)
                 box.start_changes()
                 self.changes[k] = SumChanges(box.cutoff, 0, 0, 0)
             with nogil:
@@ -78,8 +82,8 @@ cdef class TransferMove(Move):
         cdef double d[3]
         cdef double r2
         cdef int k, kind
-        if self.overlap_radius > 0:
-            box.find(box.spaces, x, type * box.n_types, self.overlap_radius)
+        if self.overlap_radii[type] > 0:
+            box.find(box.spaces, x, type * box.n_types, self.overlap_radii[type])
             for k in range(box.spaces.found.n):
                 r2 = neighbour(&box.spaces.found, k, d, &kind)
                 if r2 < self.overlap2[kind]:
@@ -89,28 +93,23 @@ cdef class TransferMove(Move):
     cdef inline void try_transfer(self, System source, System target, int to) noexcept nogil:
         """`to` is the number of the target box."""
         cdef Change insertion, deletion
-        cdef NewSite new
-        cdef OldSite old
+        cdef NewSite new[MOST_SITES]
+        cdef OldSite old[MOST_SITES]
         cdef double cost
-        cdef int32_t type = below(&self.proposals, source.n_types)
+        cdef int choice = below(&self.proposals, self.transferred.shape[0])
+        cdef int c = self.transferred[choice]
+        insertion.new, deletion.old = new, old
         self.tally.attempted += 1
-        self.insertions[to, type, 0] += 1
-        new.type = type
-        draw_point(target.grid, &self.proposals, new.x)
-        target.prepare_sites(target.spaces, &new, 1)
-        if self.overlaps(target, new.to.x, type):
+        self.insertions[to, choice, 0] += 1
+        if not self.draw_insertion(target, c, &insertion):
             self.tally.screened += 1
             return
-        # Sweeps go in the order of indices, so that order must not depend on the positions.
-        new.index = below(&self.proposals, target.n + 1)
-        insertion.n_old, insertion.n_new, insertion.new, insertion.displaced = 0, 1, &new, False
         cost = delta(target, target.spaces, &insertion, target.whole_range()) / target.kT
-        cost -= log(target.volume / (target.count_of[type] + 1))
-        self.insertions[to, type, 1] += exp(-cost)
-        if source.count_of[type] > 0 and self.choose_site(source, type, &old):
-            deletion.n_old, deletion.n_new, deletion.old, deletion.displaced = 1, 0, &old, False
+        cost -= log(target.volume / (target.population_of[c] + 1))
+        self.insertions[to, choice, 1] += exp(-cost)
+        if source.population_of[c] > 0 and self.draw_deletion(source, c, &deletion):
             cost += delta(source, source.spaces, &deletion, source.whole_range()) / source.kT
-            cost += log(source.volume / source.count_of[type])
+            cost += log(source.volume / source.population_of[c])
             if metropolis(&self.tests, cost) and not (
                 source.spaces.out_of_memory or target.spaces.out_of_memory
             ):
@@ -121,14 +120,36 @@ cdef class TransferMove(Move):
             revert(source, &deletion)
         revert(target, &insertion)
 
-    cdef inline bint choose_site(self, System box, int type, OldSite* site) noexcept nogil:
-        """Draws a site of a type that is there. False if it overlaps another."""
-        cdef bint overlapping
+    cdef inline bint draw_insertion(self, System box, int c, Change* change) noexcept nogil:
+        """Of a body of component c, at a random point. False if it overlaps another."""
+        cdef double center[3]
+        cdef int k
+        change.n_old, change.n_new, change.displaced = 0, box.components[c].size, False
+        draw_point(box.grid, &self.proposals, center)
+        draw_sites(box.components + c, center, &self.proposals, change.new)
+        box.prepare_sites(box.spaces, change.new, change.n_new)
+        for k in range(change.n_new):
+            if self.overlaps(box, change.new[k].to.x, change.new[k].type):
+                return False
+        # Sweeps go in the order of indices, so that order must not depend on the positions.
         while True:
-            site.index = below(&self.proposals, box.n)
-            if box.type_of[site.index] == type:
+            change.new.index = below(&self.proposals, box.n + 1)
+            if change.new.index == box.n or component_at(box, change.new.index) >= 0:
+                return True
+
+    cdef inline bint draw_deletion(self, System box, int c, Change* change) noexcept nogil:
+        """Of a random body of a component that is there. False if it overlaps another."""
+        cdef bint overlapping = False
+        cdef int k, first
+        change.n_old, change.n_new, change.displaced = box.components[c].size, 0, False
+        while True:
+            first = below(&self.proposals, box.n)
+            if component_at(box, first) == c:
                 break
-        take_out(box, site.index, site)
-        overlapping = self.overlaps(box, site.x, type)
-        put_back(box, site)
+        for k in range(change.n_old):
+            change.old[k].index = first + k
+        open_change(box, change)
+        for k in range(change.n_old):
+            overlapping = overlapping or self.overlaps(box, change.old[k].x, change.old[k].type)
+        revert(box, change)
         return not overlapping
