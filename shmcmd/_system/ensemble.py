@@ -85,7 +85,7 @@ def _by_species(name: str, given: Any, atoms: Atoms) -> dict[str, float] | None:
         return None
     if not isinstance(given, Mapping):
         value = positive(name, given)
-        return {sole_species(name, atoms): value}
+        return {_sole_species(name, atoms): value}
     if not given:
         raise ValueError(f"{name} is an empty dict: give a value for each species to exchange")
     return {
@@ -112,8 +112,8 @@ def molecules_of(atoms: Atoms) -> tuple[str, ...]:
     return getattr(atoms.calc, "_molecule_names", ())
 
 
-def sole_species(name: str, atoms: Atoms) -> str:
-    """That of the mobile atoms; without any, the one that the potential names, or else argon."""
+def implied_species(atoms: Atoms) -> list[str]:
+    """Those of the mobile atoms; without any, those that the potential names, or else argon."""
     mobile = mobile_indices(atoms, may_be_none=True)
     found = set(atoms.symbols[mobile])
     if molecules := molecules_of(atoms):
@@ -123,10 +123,14 @@ def sole_species(name: str, atoms: Atoms) -> str:
         }
     if not found:
         found = _symbols_in(getattr(atoms.calc, "parameters", {})) - set(atoms.symbols) or {"Ar"}
-    if len(found) > 1:
-        example = ", ".join(f"{species!r}: ..." for species in sorted(found))
+    return sorted(found)
+
+
+def _sole_species(name: str, atoms: Atoms) -> str:
+    if len(found := implied_species(atoms)) > 1:
+        example = ", ".join(f"{species!r}: ..." for species in found)
         raise ValueError(f"there are several species, so give {name} as a dict: {{{example}}}")
-    return found.pop()
+    return found[0]
 
 
 def _symbols_in(parameters: Any) -> set[str]:

@@ -17,6 +17,7 @@ from ._signals import Signals
 from ._values import UsageError, at_least, given
 
 _EDGE = 8.0  # in σ: the box of NIST's tables
+_MOLECULAR_EDGE = 6.0  # likewise, about that of its table for water
 _TOLERANCE = 0.04
 _NAMES = ("vapor_density", "liquid_density", "pressure", "ln_activity")
 _MOVES_SHOWN = 1e5  # in one unit of progress
@@ -31,7 +32,9 @@ class _Point(NamedTuple):
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    about = "a box with fixed or sample atoms (default: --box, or an empty cube of 8 diameters)"
+    about = (
+        "a box with fixed or sample atoms (default: --box, or an empty cube of 6 to 8 diameters)"
+    )
     parser.add_argument("file", nargs="?", metavar="FILE", help=about)
     group = parser.add_argument_group("state points", "A list is 0.8,1 or FIRST:LAST:COUNT.")
     several = _values.several(_values.positive)
@@ -42,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = group.add_argument
     about = f"the error of a step of ln Π at which to stop (default {_TOLERANCE})"
     add("--tolerance", type=_values.positive, default=_TOLERANCE, metavar="X", help=about)
-    add("--n-max", type=at_least(1), metavar="N", help="most atoms (default: past the liquid)")
+    add("--n-max", type=at_least(1), metavar="N", help="most particles (default: past the liquid)")
     add("--seed", type=_values.integer, help="(default: drawn, and reported)")
     _workers.add_arguments(group)
     _system.add_arguments(parser, any_calculator=False)
@@ -90,9 +93,8 @@ def _empty_box(args: Namespace) -> Atoms:
         # A cutoff that follows the box would not fit a unit cube, and any fits the final one.
         probe = Namespace(**{**vars(args), "rc": None if args.rc == "half-box" else args.rc})
         model = _system.calculator(probe, atoms, set())._model(atoms, species)
-        atoms.cell = [
-            max(_EDGE * model.sigma.max(), 0 if probe.rc != args.rc else 2 * model.cutoff)
-        ] * 3
+        edge = (_MOLECULAR_EDGE if args.molecule else _EDGE) * model.sigma.max()
+        atoms.cell = [edge if args.rc == "half-box" else max(edge, 2 * model.cutoff)] * 3
     return atoms
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ase.calculators.calculator import PropertyNotImplementedError
 
 from .._common.export import aligned
+from .._system.molecules import centers, first_sites
 from . import _console, _system
 from ._signals import Signals
 
@@ -31,15 +32,22 @@ def energy(args: Namespace, _signals: Signals) -> None:
         # That warning is for those who relax a cell. The virial is right.
         warnings.filterwarnings("ignore", ".*the cutoff follows the cell")
         pressure = -float(atoms.get_stress()[:3].mean()) + 0.0 if in_box else None
+    system: dict[str, object] = {"n_atoms": len(atoms), "pbc": atoms.pbc.tolist()}
+    body, bodies = "atom", len(atoms)
+    if (firsts := first_sites(atoms)) is not None:
+        body, bodies = "molecule", len(starts := np.unique(firsts))
+        system["n_molecules"] = bodies
+        if pressure is not None:  # that of the centres of mass, as the sampler gives it
+            arms = atoms.positions - centers(atoms.positions, starts, atoms.get_masses())
+            pressure -= float(np.vdot(forces, arms)) / (3 * atoms.get_volume())
     values = {
         "energy": total,
-        "energy_per_atom": total / len(atoms),
+        f"energy_per_{body}": total / bodies,
         "virial_pressure": pressure,
         "largest_force": largest_force,
-        "density": len(atoms) / float(atoms.get_volume()) if in_box else None,
+        "density": bodies / float(atoms.get_volume()) if in_box else None,
     }
     if args.json:
-        system = {"n_atoms": len(atoms), "pbc": atoms.pbc.tolist()}
         _console.show_json({**values, **system, "species": _system.renamed_species(atoms)})
         return
     boundaries = "periodic" if in_box else "no periodic volume"
@@ -47,5 +55,5 @@ def energy(args: Namespace, _signals: Signals) -> None:
         axes = " and ".join(axis for axis, on in zip("abc", atoms.pbc, strict=True) if on)
         boundaries = f"periodic along {axes} and otherwise open"
     rows = [[name.replace("_", " "), f"{x:.12g}"] for name, x in values.items() if x is not None]
-    heading = f"{len(atoms)} atoms ({atoms.get_chemical_formula()}), {boundaries}"
+    heading = f"{bodies} {body}s ({atoms.get_chemical_formula()}), {boundaries}"
     _console.show("\n".join([heading, *_system.species_lines(atoms), "", aligned(rows)]))

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 _MOST_POINTS = 5000
 # The series of other estimates are linearisations, which mean nothing sample by sample.
-_TRACED = ("energy_per_atom", "pressure", "density")
+_TRACED = ("energy_per_atom", "energy_per_molecule", "pressure", "density")
 
 
 def figure(width: float, height: float) -> "Figure":
@@ -101,7 +101,8 @@ def curves(scan: Scan) -> "Figure":
     count = len(names) + len(pairs) + len(first.profile)
     rows, columns = -(-count // 2), min(count, 2)
     picture = figure(4.8 * columns, 0.3 + 3.5 * rows)
-    size = "an open system" if is_open else f"{first.n_atoms} atoms"
+    size = f"{first._n_molecules} molecules" if first._n_molecules else f"{first.n_atoms} atoms"
+    size = "an open system" if is_open else size
     picture.suptitle(size + ("" if first.exact else ", APPROXIMATE sampling"))
     panels = (picture.add_subplot(rows, columns, k + 1) for k in range(count))
     for name, axes in zip(names, panels, strict=False):

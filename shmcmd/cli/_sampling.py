@@ -50,10 +50,12 @@ def add_arguments(
     add("--temperature-K", type=positive, metavar="T", help="in kelvin, for energies in eV")
     add = ensemble.add_mutually_exclusive_group().add_argument
     add("--pressure", type=number, help="hold this constant, by volume moves")
+    add("--pressure-bar", type=number, metavar="P", help="the same in bar, for eV and Å")
     reservoir: dict[str, Any] = {"type": _values.by_species(positive), "metavar": "X"}
     about = "let atoms come and go: the density of an ideal gas beside them, or Ar=0.1,Kr=0.2"
     add("--activity", **reservoir, help=about)
     add("--fugacity", **reservoir, help="the same, as that gas's pressure")
+    add("--fugacity-bar", **reservoir, help="the same in bar, for eV and Å")
 
     about = "A step size left out is tuned. A schedule is VALUE:UNTIL,...,VALUE."
     add = parser.add_argument_group("moves", about).add_argument
@@ -107,7 +109,7 @@ def temperature(args: Namespace) -> dict[str, Any]:
 
 def imposed(args: Namespace) -> dict[str, Any]:
     """The Sampler's arguments for the ensemble."""
-    return temperature(args) | given(args, ("pressure", "activity", "fugacity"))
+    return temperature(args) | _system.surroundings(args)
 
 
 def chosen_moves(args: Namespace) -> list[moves.Move] | None:

@@ -1,17 +1,23 @@
 """The flags that describe atoms and their potential."""
 
+import contextlib
 import os
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
-from ase import Atoms
+import numpy as np
+from ase import Atoms, units
+from ase.data import atomic_numbers
+from ase.symbols import string2symbols
 
-from .. import potentials
+from .. import molecules, potentials
 from .._system.builders import dyson_gas, lj_fluid
+from .._system.molecules import has_molecules
 from ..io import read, read_table
 from ..io._read import files_read
-from . import _values
+from . import _molecules, _values
 from ._callables import checked_name, load_calculator, load_field
 from ._values import UsageError, flag, given, refuse
 
@@ -19,6 +25,7 @@ _DEFAULT_N = 500
 _CUT = ("rc", "truncation")
 _TRAP = ("trap", "trap_radius", "trap_center")
 _FILE = ("format", "frame", "box", "species")
+_COULOMB = ("charges", "coulomb_constant", "accuracy")
 _POTENTIALS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "lj": (potentials.LennardJones, ("epsilon", "sigma", "smooth", "ro", *_CUT)),
     "wca": (potentials.WCA, ("epsilon", "sigma")),
@@ -27,6 +34,7 @@ _POTENTIALS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "yukawa": (potentials.Yukawa, ("amplitude", "kappa", *_CUT)),
     "hard-sphere": (potentials.HardSphere, ("sigma",)),
     "square-well": (potentials.SquareWell, ("epsilon", "sigma", "rc")),
+    "coulomb": (potentials.Coulomb, ()),
     "dyson": (potentials.Dyson, ("core",)),
     "smooth": (potentials.SmoothInteraction, ("alpha",)),
 }
@@ -41,8 +49,8 @@ _SPELLINGS = {_values.plain(name): name for name in _POTENTIALS} | {
 def add_lattice_arguments(parser: ArgumentParser, density: Any = _values.positive) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="a structure to start from")
     add = parser.add_argument_group("without FILE, a lattice").add_argument
-    add("--n", type=_values.at_least(1), help=f"number of atoms (default {_DEFAULT_N})")
-    add("--density", type=density, help="atoms per unit volume")
+    add("--n", type=_values.at_least(1), help=f"atoms, or molecules (default {_DEFAULT_N})")
+    add("--density", type=density, help="atoms, or molecules, per unit volume")
     add("--composition", type=_values.composition, metavar="Ni=80,P=20", help="(default Ar)")
     add("--ring", type=_values.positive, metavar="LENGTH", help="put the Dyson gas on a ring")
 
@@ -85,6 +93,15 @@ def add_arguments(parser: ArgumentParser, any_calculator: bool = True) -> None:
     if any_calculator:
         add("--calculator", **code, help="instead, the ASE calculator that this returns")
 
+    add = parser.add_argument_group("charges and rigid molecules").add_argument
+    about = f"{_molecules.NAMES}, in eV and Å; a mixture is CO2,N2, or on a lattice CO2=15,N2=85"
+    add("--molecule", type=_molecules.shares, metavar="NAME", help=about)
+    about = "add the Coulomb energy of these charges; or with `file`, of those in FILE"
+    add("--charges", type=_values.charges, metavar="Na=1,Cl=-1", help=about)
+    about = "e²/4πε in the potential's units (default 14.4 eV Å)"
+    add("--coulomb-constant", type=_values.positive, metavar="X", help=about)
+    add("--accuracy", type=_values.positive, metavar="X", help="of Ewald's sum (default 1e-5)")
+
 
 def potential_name(args: Namespace) -> str | None:
     """None for a table."""
@@ -104,19 +121,44 @@ def input_files(args: Namespace) -> list[Path]:
     return files
 
 
+def surroundings(args: Namespace) -> dict[str, Any]:
+    """The Sampler's pressure, activity or fugacity, in its units and with its names."""
+
+    def converted(value: Any, unit: float) -> Any:
+        if isinstance(value, dict):
+            return {_exchanged_name(args, x): converted(y, unit) for x, y in value.items()}
+        return np.multiply(value, unit).tolist()
+
+    names = ("pressure", "pressure_bar", "activity", "fugacity", "fugacity_bar")
+    return {
+        name.removesuffix("_bar"): converted(value, units.bar if name.endswith("_bar") else 1.0)
+        for name, value in given(args, names).items()
+    }
+
+
+def _exchanged_name(args: Namespace, spelling: str) -> str:
+    if args.molecule:
+        return _molecules.name_among(spelling, args.molecule)
+    may_be_salt = args.charges and spelling.isupper()  # HF is then not hafnium
+    return spelling.title() if spelling.title() in atomic_numbers and not may_be_salt else spelling
+
+
 def build(args: Namespace) -> Atoms:
     """The atoms, with their calculator."""
-    reservoir = next(iter(given(args, ("activity", "fugacity")).values()), None)
+    reservoir = next((x for name, x in surroundings(args).items() if name != "pressure"), None)
+    exchanged = set(reservoir if isinstance(reservoir, dict) else ())
     if args.file is not None:
-        atoms = _from_file(args)
+        atoms = _from_file(args, exchanged)
     elif reservoir is not None and args.density is None and not on_a_line(args):
         atoms = empty_box(args)
     else:
         atoms = _lattice(args)
     if args.open or (args.trap and args.file is None):
         atoms.pbc, atoms.cell = False, [0, 0, 0]
-    species = atoms.symbols.species() | set(reservoir if isinstance(reservoir, dict) else ())
-    atoms.calc = calculator(args, atoms, species)
+    if args.charges and not args.molecule:
+        with contextlib.suppress(ValueError, KeyError):  # the sampler says what is wrong
+            exchanged = {ion for name in exchanged for ion in string2symbols(name)}
+    atoms.calc = calculator(args, atoms, atoms.symbols.species() | exchanged)
     return atoms
 
 
@@ -131,19 +173,29 @@ def empty_box(args: Namespace) -> Atoms:
         )
     unused = ("n", "composition", "ring", "format", "frame", "species", "open")
     refuse(args, unused, "on an empty box")
+    _molecules.refuse_shares(args.molecule, "on an empty box")
     if len(args.box) not in (1, 3, 6, 9) or (len(args.box) < 9 and min(args.box) <= 0):
         raise UsageError("--box takes 1 or 3 positive edges, edges and angles, or 9 numbers")
     return Atoms(cell=args.box * 3 if len(args.box) == 1 else _cell(args.box), pbc=True)
 
 
-def _from_file(args: Namespace) -> Atoms:
+def _from_file(args: Namespace, exchanged: set[str]) -> Atoms:
     refuse(args, ("n", "density", "composition", "ring"), "on a structure from a file")
     if args.open:
         refuse(args, ["box"], "with --open")
+    _molecules.refuse_shares(args.molecule, "on a structure from a file")
     index = -1 if args.frame is None else args.frame
-    return read(
-        args.file, index=index, format=args.format, box=_cell(args.box), species=args.species
-    )
+    with warnings.catch_warnings():
+        if args.molecule or args.charges:
+            warnings.filterwarnings("ignore", ".*its charges are ignored unless")
+        atoms = read(
+            args.file, index=index, format=args.format, box=_cell(args.box), species=args.species
+        )
+    if args.molecule:
+        _molecules.mark(atoms, args.molecule, may_be_absent=exchanged)
+    elif has_molecules(atoms):
+        raise UsageError(f"{args.file} holds rigid molecules: name them with --molecule")
+    return atoms
 
 
 def _lattice(args: Namespace) -> Atoms:
@@ -155,27 +207,45 @@ def _lattice(args: Namespace) -> Atoms:
         return dyson_gas(args.n or _DEFAULT_N, args.ring)
     if args.density is None:
         raise UsageError("give a structure FILE, or --density for a lattice to start from")
+    if args.molecule:
+        refuse(args, ["composition"], "with --molecule, which takes the shares")
+        return _molecules.lattice(args.molecule, args.n or _DEFAULT_N, args.density)
     return lj_fluid(args.n or _DEFAULT_N, args.density, args.composition)
 
 
 def calculator(args: Namespace, atoms: Atoms, species: set[str]) -> Any:
     """The parameters may name only these species, if there are any."""
     if given(args, ["calculator"]):
-        refuse(args, ("potential", *_PARAMETERS, *_TRAP, "field"), "with --calculator")
+        own = ("potential", *_PARAMETERS, *_TRAP, *_COULOMB, "molecule", "field")
+        refuse(args, own, "with --calculator")
         return load_calculator(args.calculator)
-    potential = _potential(args, atoms, species)
+    potential = _force_field(args, atoms) if args.molecule else _potential(args, atoms, species)
     return potential if args.field is None else potential + load_field(args.field)
+
+
+def _force_field(args: Namespace, atoms: Atoms) -> potentials.Potential:
+    own = (*_CUT, "accuracy")
+    others = [x for x in ("potential", *_PARAMETERS, *_COULOMB) if x not in own]
+    refuse(args, others, "with --molecule, which brings its own force field")
+    return molecules.ForceField(
+        list(args.molecule), **given(args, own), **_confinement(args, atoms)
+    )
 
 
 def _potential(args: Namespace, atoms: Atoms, species: set[str]) -> potentials.Potential:
     name = potential_name(args)
     kind, own = _POTENTIALS[name] if name else (potentials.PairPotential, _TABLE)
-    foreign = [x for x in _PARAMETERS if x not in own] + list(_TRAP if on_a_line(args) else ())
+    foreign = [x for x in _PARAMETERS if x not in own]
+    if on_a_line(args):
+        foreign += [*_TRAP, *_COULOMB]
+    if name == "coulomb":
+        refuse(args, (*foreign, *_TRAP), "on --potential coulomb")
+        return _coulomb(args, atoms, species)
     refuse(args, foreign, f"on --potential {args.potential or name}")
     if not args.smooth:
         refuse(args, ["ro"], "without --smooth")
-    if not args.trap:
-        refuse(args, _TRAP, "without --trap")
+    if not args.charges:
+        refuse(args, _COULOMB, "without --charges")
     parameters = given(args, own)
     for key, value in parameters.items():
         _check_species(key, value, species)
@@ -188,14 +258,29 @@ def _potential(args: Namespace, atoms: Atoms, species: set[str]) -> potentials.P
             parameters["u"] = read_table(files, section)
         else:
             parameters["u"] = {pair: read_table(file, section) for pair, file in files.items()}
-    if args.trap:
-        if atoms.pbc.any():
-            raise UsageError(f"a trap is not periodic, but {args.file} is: add --open")
-        center = tuple(args.trap_center or atoms.positions.mean(axis=0))
-        parameters["confinement"] = potentials.HarmonicTrap(
-            args.trap, center, args.trap_radius or 0.0
-        )
-    return kind(**parameters)
+    pairs = kind(**parameters, **_confinement(args, atoms))
+    return pairs + _coulomb(args, atoms, species) if args.charges else pairs
+
+
+def _confinement(args: Namespace, atoms: Atoms) -> dict[str, Any]:
+    if not args.trap:
+        refuse(args, _TRAP, "without --trap")
+        return {}
+    if atoms.pbc.any():
+        raise UsageError(f"a trap is not periodic, but {args.file} is: add --open")
+    center = tuple(args.trap_center or atoms.positions.mean(axis=0))
+    return {"confinement": potentials.HarmonicTrap(args.trap, center, args.trap_radius or 0.0)}
+
+
+def _coulomb(args: Namespace, atoms: Atoms, species: set[str]) -> potentials.Potential:
+    settings = {name.removeprefix("coulomb_"): x for name, x in given(args, _COULOMB).items()}
+    if isinstance(args.charges, dict):
+        _check_species("charges", {(symbol,): None for symbol in args.charges}, species)
+    elif atoms.get_initial_charges().any():
+        settings.pop("charges", None)
+    else:
+        raise UsageError("the atoms have no charges of their own: give --charges Na=1,Cl=-1")
+    return potentials.Coulomb(**settings)
 
 
 def _table_files(text: str) -> str | dict[tuple[str, str], str]:

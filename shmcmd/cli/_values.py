@@ -129,14 +129,14 @@ def by_species(value: Callable[[str], Any]) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         if "=" not in text:
             return value(text)
-        found = {}
+        found: dict[str, Any] = {}
         for item in re.split(r",(?=[^,=]*=)", text):
             symbol, equals, rest = map(str.strip, item.partition("="))
             if not (symbol and equals):
                 raise ArgumentTypeError(f"{item!r} is not of the form NAME=VALUE")
-            if symbol.title() in found:
+            if symbol.lower() in map(str.lower, found):
                 raise ArgumentTypeError(f"{symbol} is given twice")
-            found[symbol.title()] = value(rest)
+            found[symbol] = value(rest)
         return found
 
     return parse
@@ -149,6 +149,12 @@ def cutoff(text: str) -> object:
 def composition(text: str) -> dict[str, float]:
     shares = assignments(text.title() if "=" in text else f"{text.title()}=1")
     return {symbol: number(share) for symbol, share in shares.items()}
+
+
+def charges(text: str) -> str | dict[str, float]:
+    if text.lower() == "file":
+        return "file"
+    return {symbol: number(charge) for symbol, charge in assignments(text.title()).items()}
 
 
 def species(text: str) -> dict[str, str] | list[str]:

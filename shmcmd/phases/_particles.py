@@ -5,7 +5,7 @@ from ase import Atoms
 
 from .._run.chain import Chain
 from .._run.simulation import Simulation
-from .._system.ensemble import molecules_of, sole_species
+from .._system.ensemble import implied_species, molecules_of
 from .._system.geometry import mobile_indices
 from .._system.molecules import molecule_names, site_labels
 from .._system.system import System
@@ -32,13 +32,11 @@ def checked_copy(atoms: object, method: str) -> Atoms:
 
 
 def mobile_species(atoms: Atoms) -> list[str]:
-    """Symbols, or the names of molecules, in alphabetical order. An empty box gets those that a
-    force field has, or else the one that `Sampler` would insert.
+    """Symbols, or the names of molecules, in alphabetical order. An empty box gets those that
+    `Sampler` would insert.
     """
-    mobile, known = mobile_indices(atoms, may_be_none=True), molecules_of(atoms)
-    if not len(mobile):
-        return sorted(known) or [sole_species("activity", atoms)]
-    return sorted(set(_body_names(atoms)[mobile].tolist()))
+    mobile = mobile_indices(atoms, may_be_none=True)
+    return sorted(set(_body_names(atoms)[mobile].tolist())) or implied_species(atoms)
 
 
 def _body_names(atoms: Atoms) -> np.ndarray:
