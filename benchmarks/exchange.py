@@ -1,8 +1,9 @@
 """The speed of insertions and deletions, by CPU time: against LAMMPS's fix gcmc, and with N.
 
+python benchmarks/exchange.py           the next two, in about three minutes
 python benchmarks/exchange.py lammps    independent values of N a second, in NIST's box
 python benchmarks/exchange.py size      the cost of an insertion at N = 500 and 100,000
-python benchmarks/exchange.py tuning    the first, for other shares of the exchanges
+python benchmarks/exchange.py tuning    our rate for other numbers of exchanges in a sweep
 """
 
 import argparse
@@ -12,6 +13,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import shmcmd
 from shmcmd._run.simulation import Simulation
@@ -20,10 +22,23 @@ from shmcmd.moves import _exchange
 KT, LN_Z, EDGE, RC, N = 1.5, -1.568213, 8.0, 3.0, 310
 # Exchanges, and steps of dynamics after them.
 LAMMPS_CYCLES = ((100, 3), (100, 10), (100, 40))
+# kT, ln z and about the mean N: the fluid above, a liquid at coexistence, and a gas.
+TUNED_STATES = ((KT, LN_Z, N), (1.0, -3.8345, 359), (1.5, -2.6, 71))
+RATE_COLUMNS = ("N", "Trials a second", "Independent N", "Independent N a second")
 
 
-def start(n=N, rc=RC):
-    atoms = shmcmd.lj_fluid(n, N / EDGE**3)
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def start(n=N, rc=RC, density=N / EDGE**3):
+    atoms = shmcmd.lj_fluid(n, density)
     atoms.calc = shmcmd.LennardJones(rc=rc, truncation="tail")
     return atoms
 
@@ -31,16 +46,13 @@ def start(n=N, rc=RC):
 def show(label, n, seconds, trials):
     found = shmcmd.estimate(n)
     rate = found.ess / seconds
-    print(
-        f"{label:36} N = {found}, {found.ess:5.0f} independent, {rate:6.1f} a second, "
-        f"{trials / seconds:,.0f} trials a second",
-        flush=True,
-    )
+    row(label, str(found), f"{trials / seconds:,.0f}", f"{found.ess:.0f}", f"{rate:.3g}")
     return rate
 
 
-def ours(seconds, label="shmcmd"):
-    simulation = Simulation(start(), kT=KT, activity=math.exp(LN_Z), seed=1)
+def ours(seconds, label="shmcmd", state=(KT, LN_Z, N)):
+    kT, ln_z, n = state
+    simulation = Simulation(start(n, RC, n / EDGE**3), kT=kT, activity=math.exp(ln_z), seed=1)
     simulation.equilibrate(300)
     started = time.process_time()
     for _ in simulation.irun(10**9, interval=200):
@@ -90,9 +102,10 @@ def lammps_gcmc(seconds, exchanges, steps):
 
 
 def against_lammps(seconds):
+    heading("Program", *RATE_COLUMNS)
     rate = ours(seconds)
-    best = max(lammps_gcmc(4 * seconds, *cycle) for cycle in LAMMPS_CYCLES)
-    print(f"ratio to the best of LAMMPS: {rate / best:.0f}")
+    best = max(lammps_gcmc(4.5 * seconds, *cycle) for cycle in LAMMPS_CYCLES)
+    row("shmcmd over the best of LAMMPS", "", "", "", f"{rate / best:.0f}×")
 
 
 def trial_cost(n, rc, seconds):
@@ -110,24 +123,18 @@ def trial_cost(n, rc, seconds):
 
 
 def against_size(seconds):
+    heading("rc", "ns a trial, N = 500", "N = 100,000", "Ratio")
     for rc in RC, "half-box":
         small, large = (trial_cost(n, rc, seconds / 5) for n in (500, 100_000))
-        print(
-            f"rc = {rc}: {1e9 * small:.0f} ns a trial at N = 500, {1e9 * large:.0f} ns at 100,000, "
-            f"ratio {large / small:.2f}"
-        )
+        row(str(rc), f"{1e9 * small:.0f}", f"{1e9 * large:.0f}", f"{large / small:.2f}")
 
 
 def tuning(seconds):
-    for name, values in {
-        "_PRICED_PER_ATOM": (0.75, 1.5, 3, 6),
-        "_MOST_INSERTIONS_PER_DELETION": (1, 3, 6, 12),
-    }.items():
-        usual = getattr(_exchange, name)
-        for value in values:
-            setattr(_exchange, name, value)
-            ours(seconds, f"{name} = {value}")
-        setattr(_exchange, name, usual)
+    heading("State, and priced exchanges for each atom", *RATE_COLUMNS)
+    for state in TUNED_STATES:
+        for value in 0.75, 1.5, 3, 6, 12:
+            with mock.patch.object(_exchange, "_PRICED_PER_ATOM", value):
+                ours(seconds, f"kT = {state[0]}, ln z = {state[1]:.2f}: {value}", state)
 
 
 if __name__ == "__main__":
@@ -135,8 +142,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("part", choices=parts)
+    parser.add_argument("part", choices=parts, nargs="?")
     parser.add_argument("--seconds", type=float, default=10, help="for each of our measurements")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", shmcmd.ShortRunWarning)
-    parts[arguments.part](arguments.seconds)
+    for part in [arguments.part] if arguments.part else ["lammps", "size"]:
+        parts[part](arguments.seconds)

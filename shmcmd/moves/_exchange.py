@@ -14,8 +14,9 @@ from .._system.far_bounds import choose_near_radius
 from .._system.system import System
 from ._base import MOVES_PER_ROUND, Driver, take_tally
 
-# Attempts that reach the sum over pairs, for each atom and sweep. They then take about as long as
-# the displacements, and in a Lennard-Jones liquid N decorrelates fastest.
+# Attempts that reach the sum over pairs, for each atom and sweep. In dense Lennard-Jones fluids,
+# anything from 1.5 to 6 gives about as many independent N a second, and 0.75 or 12 gives clearly
+# fewer (benchmarks/exchange.py tuning).
 _PRICED_PER_ATOM = 3.0
 _FEWEST_ATOMS = 8  # that the attempts are counted for
 # An insertion that overlaps costs a small part of a deletion, so more of them are tried.
