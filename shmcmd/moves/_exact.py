@@ -8,6 +8,7 @@ from .._system.ensemble import Ensemble
 from .._system.system import System
 from ._base import Driver, Move
 from ._leapfrog import LeapfrogDriver
+from ._line import LineDriver
 from ._rigid import RigidDriver
 from ._rigid_leapfrog import MoleculeDriver
 from ._scales import JumpDriver
@@ -20,6 +21,7 @@ class ExactRBSHMC(Move):
     With `steps` and `dt` left out, each species gets its own step, and in some sweeps makes long
     straight jumps instead, as far as those help. Hard cores have no forces, so they get short
     straight jumps in place of the leapfrog; and rigid molecules get translations and rotations.
+    Particles on a line get straight steps and jumps, tested on all pairs by a multipole method.
 
     Parameters
     ----------
@@ -43,6 +45,8 @@ class ExactRBSHMC(Move):
 
     def _bind(self, system: System, ensemble: Ensemble, stream: int) -> Driver:
         model = system.model
+        if model.dimensions == 1 and self.steps is None and self.dt is None:
+            return LineDriver(system, stream)
         if model.hard_core is None and not model.molecules:
             return LeapfrogDriver(system, stream, self.near_radius, self.steps, self.dt)
         if self.steps is not None or self.dt is not None:
