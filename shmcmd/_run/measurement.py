@@ -8,6 +8,7 @@ import numpy as np
 from ase import Atoms
 
 from .._common.statistics import Estimate, estimate
+from .._core.system.all_pairs import all_pair_sums
 from .._system.impulses import Impulses
 from .._system.truncation_doubts import truncation_doubts
 from ..observables import Function, Observable
@@ -20,6 +21,8 @@ from .result import RESERVED_NAMES, Result
 _BUILT_IN_NAMES = ("rdf", "heat_capacity", "chemical_potential", "configurational_temperature")
 # With more neighbours in range than this, a sum over them all would swamp the moves.
 _MOST_NEIGHBOURS_SUMMED = 700
+# With more than this share of all pairs in range, reading them all is faster than searching.
+_SHARE_WORTH_SEARCHING = 0.15
 _FAR_DRAWS = 1  # for each atom
 _FAR_STREAM = 1 << 16
 
@@ -143,13 +146,21 @@ class Measurement(BaseMeasurement):
         self._far = None
         if math.isfinite(system.volume) and system.fitted_n * in_range > _MOST_NEIGHBOURS_SUMMED:
             self._far = system.far_field(near or 3 * model.sigma.max())
+        summed = self._far
+        if not (summed or model.coulomb) and near > 0 and in_range > _SHARE_WORTH_SEARCHING:
+            summed = system.far_field(near)  # None if the moves keep the whole sums
+        self._all_pairs = summed is not self._far
+        self._summed_radius = summed.near_radius if summed else system.cutoff
 
     def _read(self) -> dict[str, float]:
         system = self.system
         if self._layout is not system.cells.layout:
             self._follow_geometry()
         noise = 0.0
-        energy, virial = system.totals(self._far.near_radius if self._far else system.cutoff)
+        energy, virial = system.totals(self._summed_radius)
+        if self._all_pairs:  # in place of the running sums over near pairs
+            pairs, virial = all_pair_sums(system)
+            energy += pairs - system.summed_energy
         if self._far:
             (u1, w1), (u2, w2) = self._far.estimate(
                 _FAR_DRAWS, system.key, system.sweeps, _FAR_STREAM

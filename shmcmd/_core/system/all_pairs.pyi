@@ -1,0 +1,3 @@
+from .system import System
+
+def all_pair_sums(system: System) -> tuple[float, float]: ...
