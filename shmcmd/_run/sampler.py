@@ -43,7 +43,7 @@ class Sampler:
     seed : int, optional
         Fixes all random numbers. By default one is drawn, which `seed` then tells.
     threads : int, optional
-        For systems of some 10,000 atoms or more. The chain does not depend on it.
+        For periodic systems of 6,000 atoms or more. The chain does not depend on it.
     surrogate : Potential, optional
         For an ASE calculator: the cheap potential under which proposals are made. It affects speed
         alone. By default one is fitted during `equilibrate`.

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._core.system.far import FarField
+from .._core.system.far import DecouplingFarField, FarField
 from .._core.system.system import System
 from .layout import USUAL_CROWDING, Layout
 from .model import Model
@@ -17,6 +17,9 @@ _SAMPLES_PER_OCTAVE = 2048
 _MARGIN = 1.02
 # Where a longer near radius was measured to cost as much as the draws that it saves.
 _DRAWS_PER_MOVE = 2.8
+# For each site in a sweep: the pairs that decoupling the domains may draw, and the bonds that it
+# may make. A tail that needs more is left coupled, and runs on one thread.
+_MOST_PAIRS_DRAWN, _MOST_BONDS = 2.0, 0.1
 
 
 def smooth_from(model: Model) -> float:
@@ -54,9 +57,39 @@ def far_field(system: System, model: Model, near_radius: float) -> FarField:
         if model.pair.cutoffs[a, b] > near_radius:
             edge[a, b] = edge[b, a] = model.pair(near_radius, a, b)[0]
             np.maximum(bounds, _bounds(model, a, b, near_radius, lengths, nearest), out=bounds)
-    return FarField(
-        system, model.pair, system.kT, near_radius, edge, boxes, lengths, _MARGIN * bounds
-    )
+    arguments = system, model.pair, system.kT, near_radius, edge, boxes, lengths, _MARGIN * bounds
+    if span := _span_between_domains(system, model, near_radius):
+        return DecouplingFarField(*arguments, lowest=span[0], highest=span[1])
+    return FarField(*arguments)
+
+
+def _span_between_domains(
+    system: System, model: Model, near_radius: float
+) -> tuple[float, float] | None:
+    """The least and greatest energy of a pair in two domains of one colour.
+
+    None if there are no such pairs, or decoupling them would cost too much.
+    """
+    layout = system.cells.layout
+    if layout.clearance <= near_radius:
+        return None
+    if layout.clearance > model.cutoff:
+        return 0.0, 0.0
+    r = _sampled_radii(layout.clearance * (1 - 1e-9), model.cutoff)
+    kinds = combinations_with_replacement(range(len(model.species)), 2)
+    energies = np.array([model.pair(r, a, b)[0] for a, b in kinds])
+    lowest, highest = _MARGIN * min(energies.min(), 0), _MARGIN * max(energies.max(), 0)
+    # The mean energy of two sites at random, were they all of the most attractive kind.
+    mean = energies.min(axis=0) @ (4 * math.pi * r**2 * np.gradient(r)) / system.volume
+    colours = 2 ** sum(parts > 1 for parts in layout.domains)
+    drawn = system.fitted_n / 2 * (highest - lowest) / system.kT
+    bonds = system.fitted_n / colours * (highest - mean) / system.kT
+    return (lowest, highest) if drawn <= _MOST_PAIRS_DRAWN and bonds <= _MOST_BONDS else None
+
+
+def _sampled_radii(shortest: float, cutoff: float) -> np.ndarray:
+    samples = 2 + int(_SAMPLES_PER_OCTAVE * math.log2(cutoff / shortest))
+    return np.geomspace(shortest, cutoff * (1 - 1e-12), samples)
 
 
 def _bounds(
@@ -64,8 +97,7 @@ def _bounds(
 ) -> np.ndarray:
     """The rows that FarField takes, for pairs of species a and b at `nearest` or farther."""
     cutoff = model.pair.cutoffs[a, b]
-    samples = 2 + int(_SAMPLES_PER_OCTAVE * math.log2(cutoff / near_radius))
-    r = np.geomspace(near_radius, cutoff * (1 - 1e-12), samples)
+    r = _sampled_radii(near_radius, cutoff)
     u, force = model.pair(r, a, b)
     at = np.maximum(np.searchsorted(r, nearest, side="right") - 1, 0)
     rows = np.empty((3 + 2 * len(lengths), len(nearest)))

@@ -3,7 +3,6 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libc.string cimport memset
 
@@ -95,7 +94,6 @@ cdef class ExactMove(LocalMove):
     cdef double[:, :, :, ::1] _by_domain
     cdef const double* sizes  # of this sweep
     cdef double longest_size
-    cdef FarField far
     cdef Surrogate surrogate
     cdef const double[:, ::1] _by_kind
     cdef double force_range
@@ -104,7 +102,6 @@ cdef class ExactMove(LocalMove):
         """With None, the near test takes in the whole cutoff."""
         self.far = far
         self.summed_radius = self.system.cutoff if far is None else far.near_radius
-        self.reach = LONGEST_SEARCH * self.system.cutoff if far is None else INFINITY
 
     def set_surrogate(self, coefficients, double t_max, double softness, strength, ranges):
         self._by_kind = np.pad(
@@ -132,7 +129,9 @@ cdef class ExactMove(LocalMove):
             ids, n = &some[0], len(some) - 1
         if n == 0:
             return
+        self.reach = LONGEST_SEARCH * self.summed_radius
         if self.steps > 0:
+            self.reach = max(self.reach, self.neighbour_range(self.longest_size * MOST_JITTER))
             self.open_rng(&rng, 1)
             rescale_momenta(&rng, self.system.dimensions, self.momentum(0), ids, n, REDRAW_CHANCE)
         if self.by_group is None:

@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ..rng cimport Rng
 from ..system.change cimport SumChanges
+from ..system.far cimport FarField
 from ..system.grid cimport Place
 from ..system.search cimport Workspace
 from ..system.system cimport System
@@ -43,7 +44,8 @@ cdef class Move:
 
 cdef class LocalMove(Move):
     cdef double summed_radius  # of the pairs that its changes are priced with
-    cdef double reach  # how far from its site a move reads others
+    cdef FarField far  # tests the pairs beyond that radius, unless it is None
+    cdef double reach  # how far from its site a move reads others, but for that test
     cdef int parts[3]  # the number of domains along each axis
     cdef int32_t[:, ::1] domain_share
     cdef int32_t[::1] order, domain_of, starts
@@ -51,5 +53,3 @@ cdef class LocalMove(Move):
     cdef int sweep_sites(self, const int32_t* ids, int n) except -1
     cdef void sweep_domain(self, Domain* domain) noexcept nogil
     cdef bint leaves_domain(self, const Domain* domain, const Place* to) noexcept nogil
-    cdef int _draw_domains(self, const int32_t* ids, int n, int threads) except -1
-    cdef int _sweep_domains(self, Domain* domains, int n_domains, int n, int threads) except -1

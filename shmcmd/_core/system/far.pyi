@@ -20,3 +20,18 @@ class FarField:
     def estimate(
         self, draws: int, key: int, sweep: int, stream: int
     ) -> list[tuple[float, float]]: ...
+
+class DecouplingFarField(FarField):
+    def __init__(self, *arguments: object, lowest: float, highest: float) -> None: ...
+    def decouple(
+        self,
+        domain_of: ndarray,
+        n_domains: int,
+        per_colour: int,
+        key: int,
+        sweep: int,
+        stream: int,
+        part: int,
+    ) -> ndarray: ...
+    def end_colour(self) -> None: ...
+    def couple(self) -> None: ...

@@ -6,6 +6,8 @@ proportion to its bound, then one of as many slots as the fullest cell has.
 
 import numpy as np
 
+cimport cython
+from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free, malloc
 
 from ..rng cimport below, exponential, open_stream, uniform
@@ -14,6 +16,9 @@ from .change cimport NewSite
 from .configuration cimport OldSite, put_back, should_stop, take_out
 from .grid cimport Grid, Row, locate, locate_wrapped, nth_slot, separation
 
+# Of kT. A bound may be broken by so much.
+cdef double _ROUNDING = 1e-12
+
 
 # The first tables. Two more follow for each class of lengths: for pairs that part, and that close.
 cdef enum:
@@ -21,6 +26,14 @@ cdef enum:
     FOR_INSERTION
     FOR_DELETION
     FOR_DISPLACEMENTS
+
+
+# What a test may read of the grid: so many slots of each cell, but for the cells of the domains
+# from `first` to before `end` that are not its `own`.
+cdef struct View:
+    int slots
+    const int32_t* domain_of  # by stored cell; NULL if all may be read
+    int own, first, end
 
 
 cdef class FarField:
@@ -56,48 +69,12 @@ cdef class FarField:
         free(self.entries)
 
     cdef int draw(self, int table, const Place* about, Rng* rng, double* bound) noexcept nogil:
-        cdef Grid* grid = self.sites.grid
-        cdef const AliasEntry* entries = self.entries + table * self.boxes.shape[0]
-        cdef int a, pick, offset, stored = 0
-        cdef int cell[3]
-        cdef Place place
-        cdef int box = below(rng, self.boxes.shape[0])
-        box = box if uniform(rng) < entries[box].keep else entries[box].alias
-        bound[0] = entries[box].bound
-        for a in range(3):
-            pick = below(rng, self.boxes[box, a, 1])
-            offset = (self.boxes[box, a, 0] + (pick >> 1)) * (1 - 2 * (pick & 1))
-            cell[a] = about.cell[a] + offset
-            if grid.periodic[a]:
-                if -2 * offset == grid.cells[a]:  # the same cell as +offset
-                    return -1
-                cell[a] += grid.cells[a] * ((cell[a] < 0) - (cell[a] >= grid.cells[a]))
-            stored += (cell[a] & grid.mask[a]) * grid.stride[a]
-        cdef int slot = nth_slot(grid, stored, below(rng, grid.fullest))
-        if slot >= 0 and grid.folded:  # the particle may belong to another cell that is stored here
-            locate_wrapped(grid, grid.rows[slot].x, &place)
-            for a in range(3):
-                if place.cell[a] != cell[a]:
-                    return -1
-        return slot
+        cdef View view = View(self.sites.grid.fullest, NULL, 0, 0, 0)
+        return _draw(self, &view, table, about, rng, bound)
 
     cdef bint vetoes(self, Workspace* space, const Change* change, Rng* rng) noexcept nogil:
-        """Pairs that part are drawn about the old place, and pairs that close about the new one,
-        so the bounds hold for a displacement of any length.
-        """
-        cdef int k, table = FOR_DISPLACEMENTS
-        cdef Place origin
-        if change.n_old == 0:
-            return _draws_veto(self, space, change, FOR_INSERTION, &change.new.to, rng)
-        locate_wrapped(self.sites.grid, change.old.x, &origin)
-        if change.n_new == 0:
-            return _draws_veto(self, space, change, FOR_DELETION, &origin, rng)
-        for k in range(self.lengths.shape[0] - 1):
-            table += 2 * (change.new.length2 > self.lengths[k] * self.lengths[k])
-        return (
-            _draws_veto(self, space, change, table, &origin, rng)
-            or _draws_veto(self, space, change, table + 1, &change.new.to, rng)
-        )
+        cdef View view = View(self.sites.grid.fullest, NULL, 0, 0, 0)
+        return _vetoes(self, &view, space, change, rng)
 
     def survival(self, int i, displacement, int trials, key):
         """For tests: how often the far test passes one displacement of site i."""
@@ -157,6 +134,150 @@ cdef class FarField:
         return [(scale * u[0], scale * w[0]), (scale * u[1], scale * w[1])]
 
 
+@cython.final
+cdef class DecouplingFarField(FarField):
+    """One that can take out, for a sweep, the pairs between different domains of one colour.
+
+    The method is stochastic potential switching. With φ ≤ `highest` wherever its sites go,
+    such a pair is bonded with probability 1 - exp((φ - highest) / kT). Given the bonds, the weight
+    of an unbonded pair is a constant, and bonded sites stay where they are. No site then reads
+    another domain of its colour, so threads can share those.
+    """
+
+    cdef double lowest, highest  # of φ, between domains of one colour
+    cdef const int32_t[::1] _domain_of
+    cdef const int32_t* domain_of  # by stored cell; NULL while all pairs are coupled
+    cdef int per_colour
+    # By domain, the slots that its tests draw from. One count for all would depend on which
+    # thread came first.
+    cdef int32_t[::1] slots
+
+    def __init__(self, *arguments, double lowest, double highest):
+        super().__init__(*arguments)
+        self.lowest, self.highest = lowest, highest
+
+    def decouple(self, domain_of, int n_domains, int per_colour, key, sweep, stream, part):
+        """Draws the bonds, from the stream that the last arguments name, once the grid is built.
+
+        Returns a byte for each site, which tells whether it is bonded. Until `couple`, the far
+        test is for displacements of the other sites, within their domains.
+        """
+        cdef Rng rng
+        open_stream(&rng, key, sweep, stream, part)
+        bonded = np.zeros(self.sites.n, dtype=np.uint8)
+        self.slots = np.full(n_domains, self.sites.grid.fullest, dtype=np.int32)
+        self._domain_of, self.per_colour = domain_of, per_colour
+        self.domain_of = &self._domain_of[0]
+        self.draw_bonds(&rng, bonded)
+        return bonded
+
+    def end_colour(self):
+        """Lets all domains know how full the cells of that colour have become."""
+        self.sites.grid.fullest = np.max(self.slots)
+        self.slots[:] = self.sites.grid.fullest
+
+    def couple(self):
+        self.domain_of = NULL
+
+    cdef void draw_bonds(self, Rng* rng, uint8_t[::1] bonded) noexcept:
+        """Draws pairs as a Poisson process, and thins it to the rate (highest - φ) / kT."""
+        cdef Configuration sites = self.sites
+        cdef double span = self.highest - self.lowest, energy, unused
+        cdef double left = 0.5 * sites.n * sites.n * span / self.kT - exponential(rng)
+        cdef double d[3]
+        cdef Place here, there
+        cdef int64_t i, j
+        cdef int a, b, kind
+        while left > 0:
+            left -= exponential(rng)
+            i, j = below(rng, sites.n), below(rng, sites.n)
+            locate(sites.grid, sites.xyz + 3 * i, &here)
+            locate(sites.grid, sites.xyz + 3 * j, &there)
+            a, b = self.domain_of[here.stored], self.domain_of[there.stored]
+            if a == b or a // self.per_colour != b // self.per_colour:
+                continue
+            kind = sites.type_of[i] * sites.n_types + sites.type_of[j]
+            energy = pair_value(
+                &self.function.pair, kind, separation(sites.grid, here.x, there.x, d), &unused
+            )
+            if max(energy - self.highest, self.lowest - energy) > _ROUNDING * self.kT:
+                sites.bounds_broken += 1
+            if uniform(rng) * span < self.highest - energy:
+                bonded[i] = bonded[j] = True
+
+    cdef bint vetoes(self, Workspace* space, const Change* change, Rng* rng) noexcept nogil:
+        if self.domain_of == NULL:
+            return FarField.vetoes(self, space, change, rng)
+        cdef int stored = change.new.to.stored, own = self.domain_of[stored]
+        cdef int first = own - own % self.per_colour
+        cdef View view = View(self.slots[own], self.domain_of, own, first, first + self.per_colour)
+        if _vetoes(self, &view, space, change, rng):
+            return True
+        if _is_full(self.sites.grid, stored, view.slots):  # so the site will take the next slot
+            self.slots[own] += 1
+        return False
+
+
+cdef inline bint _is_full(const Grid* grid, int stored, int slots) noexcept nogil:
+    while slots > 0 and nth_slot(grid, stored, slots - 1) >= 0:
+        slots -= 1
+    return slots == 0
+
+
+cdef inline int _draw(
+    FarField far, const View* view, int table, const Place* about, Rng* rng, double* bound
+) noexcept nogil:
+    cdef Grid* grid = far.sites.grid
+    cdef const AliasEntry* entries = far.entries + table * far.boxes.shape[0]
+    cdef int a, pick, offset, domain, stored = 0
+    cdef int cell[3]
+    cdef Place place
+    cdef int box = below(rng, far.boxes.shape[0])
+    box = box if uniform(rng) < entries[box].keep else entries[box].alias
+    bound[0] = entries[box].bound
+    for a in range(3):
+        pick = below(rng, far.boxes[box, a, 1])
+        offset = (far.boxes[box, a, 0] + (pick >> 1)) * (1 - 2 * (pick & 1))
+        cell[a] = about.cell[a] + offset
+        if grid.periodic[a]:
+            if -2 * offset == grid.cells[a]:  # the same cell as +offset
+                return -1
+            cell[a] += grid.cells[a] * ((cell[a] < 0) - (cell[a] >= grid.cells[a]))
+        stored += (cell[a] & grid.mask[a]) * grid.stride[a]
+    if view.domain_of != NULL:
+        domain = view.domain_of[stored]
+        if (view.first <= domain) & (domain < view.end) & (domain != view.own):
+            return -1
+    cdef int slot = nth_slot(grid, stored, below(rng, view.slots))
+    if slot >= 0 and grid.folded:  # the particle may belong to another cell that is stored here
+        locate_wrapped(grid, grid.rows[slot].x, &place)
+        for a in range(3):
+            if place.cell[a] != cell[a]:
+                return -1
+    return slot
+
+
+cdef bint _vetoes(
+    FarField far, const View* view, Workspace* space, const Change* change, Rng* rng
+) noexcept nogil:
+    """Pairs that part are drawn about the old place, and pairs that close about the new one, so
+    the bounds hold for a displacement of any length.
+    """
+    cdef int k, table = FOR_DISPLACEMENTS
+    cdef Place origin
+    if change.n_old == 0:
+        return _draws_veto(far, view, space, change, FOR_INSERTION, &change.new.to, rng)
+    locate_wrapped(far.sites.grid, change.old.x, &origin)
+    if change.n_new == 0:
+        return _draws_veto(far, view, space, change, FOR_DELETION, &origin, rng)
+    for k in range(far.lengths.shape[0] - 1):
+        table += 2 * (change.new.length2 > far.lengths[k] * far.lengths[k])
+    return (
+        _draws_veto(far, view, space, change, table, &origin, rng)
+        or _draws_veto(far, view, space, change, table + 1, &change.new.to, rng)
+    )
+
+
 cdef inline double _far_energy(FarField far, int kind, double r2, double inside) noexcept nogil:
     cdef double w
     if r2 < far.near_radius * far.near_radius:
@@ -165,13 +286,14 @@ cdef inline double _far_energy(FarField far, int kind, double r2, double inside)
 
 
 cdef inline bint _draws_veto(
-    FarField far, Workspace* space, const Change* change, int table, const Place* about, Rng* rng
+    FarField far, const View* view, Workspace* space, const Change* change, int table,
+    const Place* about, Rng* rng,
 ) noexcept nogil:
     """Draws slots as a Poisson process at the rate of their bounds over kT, and thins it to the
     rate max(0, Δφ_far,j) / kT. Any event of the thinned process is a veto.
     """
     cdef Grid* grid = far.sites.grid
-    cdef double left = far.totals[table] * grid.fullest / far.kT, bound, before, after, rise, edge
+    cdef double left = far.totals[table] * view.slots / far.kT, bound, before, after, rise, edge
     cdef double d[3]
     cdef const Row* other
     cdef int slot, kind
@@ -181,7 +303,7 @@ cdef inline bint _draws_veto(
         if left <= 0 or should_stop(space):
             break
         space.work += 6
-        slot = far.draw(table, about, rng, &bound)
+        slot = _draw(far, view, table, about, rng, &bound)
         if slot < 0:
             continue
         other = grid.rows + slot
@@ -196,7 +318,7 @@ cdef inline bint _draws_veto(
                 continue
             edge = far.near.edge[kind]
             rise = _far_energy(far, kind, after, edge) - _far_energy(far, kind, before, edge)
-        if rise > bound + 1e-12 * far.kT:
+        if rise > bound + _ROUNDING * far.kT:
             far.sites.bounds_broken += 1
         if uniform(rng) * bound < rise:
             return True
