@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,24 @@ def _scratch(room: int = 0) -> Iterator[Path]:
 def _require_whole(complete: bool) -> None:
     if not complete:
         raise OSError("a frame was cut short")
+
+
+@lru_cache(maxsize=8)
+def _dcd_header_and_cell(n: int, cell: bytes, periodic: bool) -> tuple[bytes, bytes]:
+    """As mdtraj writes them. Its scratch file costs more than some sweeps, hence the cache."""
+    from mdtraj.formats import DCDTrajectoryFile
+
+    frame = Frame(np.zeros((n, 3)), np.frombuffer(cell).reshape(3, 3), np.full(3, periodic))
+    end = _DCD_HEADER + 56 * periodic
+    with _scratch(16 * n + 2048) as path:
+        with DCDTrajectoryFile(str(path), "w") as file:
+            file.write(frame.positions[None].astype(np.float32), *frame.lengths_and_angles())
+        data = path.read_bytes()
+        _require_whole(len(data) == end + 12 * n + 24)
+    header = bytearray(data[:_DCD_HEADER])
+    header[_DCD_TITLE] = b"Written by shmcmd".ljust(160)  # in place of the time of day
+    header[_DCD_TIME_STEP] = struct.pack("=f", 1 / _PS_PER_AKMA)
+    return bytes(header), data[_DCD_HEADER:end]
 
 
 def _joined(lines: list[str], frame: Frame) -> bytes:
@@ -114,18 +132,12 @@ class Encoder:
         return topology
 
     def dcd(self, frame: Frame, index: int) -> tuple[bytes, bytes]:
-        from mdtraj.formats import DCDTrajectoryFile
-
-        with _scratch(self._room) as path:
-            with DCDTrajectoryFile(str(path), "w") as file:
-                file.write(frame.positions[None].astype(np.float32), *frame.lengths_and_angles())
-            data = path.read_bytes()
-            frame_size = 56 * frame.periodic + 12 * len(self.symbols) + 24
-            _require_whole(len(data) == _DCD_HEADER + frame_size)
-        header = bytearray(data[:_DCD_HEADER])
-        header[_DCD_TITLE] = b"Written by shmcmd".ljust(160)  # in place of the time of day
-        header[_DCD_TIME_STEP] = struct.pack("=f", 1 / _PS_PER_AKMA)
-        return bytes(header), data[_DCD_HEADER:]
+        """A frame is the cell's record, then a Fortran record for each axis."""
+        n = len(frame.positions)
+        header, cell = _dcd_header_and_cell(n, frame.cell.tobytes(), frame.periodic)
+        records = np.full((3, n + 2), 4 * n, np.int32)
+        records[:, 1:-1].view(np.float32)[:] = frame.positions.T
+        return header, cell + records.tobytes()
 
     def _gromacs(self, opener: Any, path: Path, frame: Frame, index: int) -> bytes:
         with opener(str(path), "w") as file:
