@@ -82,8 +82,9 @@ def _span_between_domains(
     # The mean energy of two sites at random, were they all of the most attractive kind.
     mean = energies.min(axis=0) @ (4 * math.pi * r**2 * np.gradient(r)) / system.volume
     colours = 2 ** sum(parts > 1 for parts in layout.domains)
-    drawn = system.fitted_n / 2 * (highest - lowest) / system.kT
-    bonds = system.fitted_n / colours * (highest - mean) / system.kT
+    n = USUAL_CROWDING * math.prod(layout.cells)  # were the box as full as its dense part
+    drawn = n / 2 * (highest - lowest) / system.kT
+    bonds = n / colours * (highest - mean) / system.kT
     return (lowest, highest) if drawn <= _MOST_PAIRS_DRAWN and bonds <= _MOST_BONDS else None
 
 
