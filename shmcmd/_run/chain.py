@@ -7,7 +7,7 @@ from typing import Any
 from .._core.moves.sweep import advance
 from .._system.ensemble import Ensemble
 from .._system.system import System
-from ..moves import Move
+from ..moves import Move, Volume
 from ..moves._base import MOVES_PER_ROUND, Driver, check_far_bounds, take_tally
 from ..moves._exchange import ExchangeDriver
 from ..moves._volume import VolumeDriver
@@ -27,8 +27,13 @@ class Chain:
             twins = sum(type(other) is type(move) for other in moves[:stream])
             driver = move._bind(system, ensemble, stream)
             self.drivers[f"{name} {twins + 1}" if twins else name] = driver
-        if ensemble.pressure is not None:
-            self.drivers["Volume"] = VolumeDriver(system, ensemble, len(moves), self.refresh)
+        if ensemble.pressure is not None and "Volume" not in self.drivers:
+            self.drivers["Volume"] = Volume()._bind(system, ensemble, len(moves))
+        of_cell = [x for x in self.drivers.values() if isinstance(x, VolumeDriver)]
+        if len(of_cell) == len(self.drivers):
+            raise ValueError("Volume moves only the cell: give moves=[ExactRBSHMC(), Volume(...)]")
+        for driver in of_cell:
+            driver.on_change = self._follow_cell
         if ensemble.activities:
             self.drivers["Exchange"] = ExchangeDriver(system, ensemble, len(moves), self.refit)
         self.kernels = [kernel for driver in self.drivers.values() for kernel in driver.kernels]
@@ -42,6 +47,10 @@ class Chain:
             driver.tuning = self.tuning
             driver.follow_geometry()
             driver.configure()
+
+    def _follow_cell(self) -> None:
+        for driver in self.drivers.values():
+            driver.follow_cell()
 
     def refit(self) -> None:
         """Fits the grid, and what the moves derive from the density, to the present state."""

@@ -1,7 +1,8 @@
 """Chooses the cells of the sampler's grid, and the domains that a sweep visits in turn."""
 
 import math
-from dataclasses import dataclass
+import operator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,7 @@ _MOST_CROWDING = 15.0
 _FEW_PARTICLES = 64  # for which cells gain nothing
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
+class Layout(NamedTuple):
     cell: np.ndarray
     inverse: np.ndarray
     periodic: tuple[bool, ...]
@@ -39,6 +39,11 @@ class Layout:
     @property
     def folded(self) -> bool:
         return self.cells != self.stored
+
+    @property
+    def narrowest(self) -> float:
+        """The least distance between opposite faces of a cell that is periodic along all axes."""
+        return min(map(operator.mul, self.cells, self.widths))
 
     @property
     def clearance(self) -> float:
@@ -82,14 +87,12 @@ def lay_out(
     reach: float,
 ) -> Layout:
     """Cells about `width` wide, for searches out to `reach`. Open vectors of `cell` are units."""
-    inverse = np.linalg.inv(cell)
-    heights = 1 / np.linalg.norm(inverse, axis=0)
-    normals = inverse * heights
+    inverse, heights, skew = _shape_of(cell)
     # A search never crosses many more cells than there are particles.
     width = max(width, 2 * reach / max(4.0, n ** (1 / dimensions)))
     cells = _divide([h / width if p else 0 for h, p in zip(heights, periodic, strict=True)])
     widths = [
-        float(heights[a]) / cells[a] if periodic[a] else width if a < dimensions else BOUNDLESS
+        heights[a] / cells[a] if periodic[a] else width if a < dimensions else BOUNDLESS
         for a in range(3)
     ]
     stored = _fold(cells, widths, n, reach)
@@ -100,10 +103,23 @@ def lay_out(
         cells=cells,
         stored=stored,
         widths=tuple(widths),
-        skew=float(np.linalg.eigvalsh(normals.T @ normals)[-1]),
+        skew=skew,
         tick=(reach + min(width, 30 * reach)) / 2**14,
         domains=_domains(cells, n) if stored == cells else (1, 1, 1),
     )
+
+
+def _shape_of(cell: np.ndarray) -> tuple[np.ndarray, list[float], float]:
+    """The inverse, the distances between opposite faces, and the skew of simd/grid.h."""
+    x, xy, xz, yx, y, yz, zx, zy, z = cell.ravel().tolist()
+    if not (xy or xz or yx or yz or zx or zy):  # the same, sooner: each volume move comes here
+        inverse = np.zeros((3, 3))
+        inverse[0, 0], inverse[1, 1], inverse[2, 2] = 1 / x, 1 / y, 1 / z
+        return inverse, [abs(x), abs(y), abs(z)], 1.0
+    inverse = np.linalg.inv(cell)
+    heights = 1 / np.linalg.norm(inverse, axis=0)
+    normals = inverse * heights
+    return inverse, heights.tolist(), float(np.linalg.eigvalsh(normals.T @ normals)[-1])
 
 
 def _divide(wanted: list[float]) -> tuple[int, ...]:
@@ -117,6 +133,8 @@ def _divide(wanted: list[float]) -> tuple[int, ...]:
 
 
 def _fold(cells: tuple[int, ...], widths: list[float], n: int, reach: float) -> tuple[int, ...]:
+    if 0 < math.prod(cells) <= min(max(n, 64), _MOST_STORED_CELLS):
+        return cells
     # One search must not meet the same stored cell twice.
     least = [1 if w >= BOUNDLESS else 2 ** math.ceil(math.log2(2 * reach / w + 3)) for w in widths]
     stored = [c or (1 if w >= BOUNDLESS else 2**30) for c, w in zip(cells, widths, strict=True)]

@@ -81,6 +81,7 @@ class System(compiled.System):
         self.periodic = tuple(bool(p) and a < axes for a, p in enumerate(atoms.pbc))
         self._extra_reach = 0.0
         self._pair_forces: PairForces | None = None
+        self._far_fields: dict[float, FarField] = {}
         self._set_model(model)
         softness = np.minimum(1, np.sqrt(kT / model.epsilon.max(axis=1)))
         self.set_lengths(
@@ -206,10 +207,10 @@ class System(compiled.System):
         self.set_sites(positions)
         if cell is not None:
             self.box.cell.array[:] = cell
-            model = self.model
             if self.potential._follows_box:
-                model = self.potential._model(self.box, self._more_species)
-            self._set_model(model)
+                self._set_model(self.potential._model(self.box, self._more_species))
+            else:
+                self._set_model_in_new_cell(self.model)
             self._set_cell_width(self.cell_width)
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -217,7 +218,7 @@ class System(compiled.System):
         self.set_sites(snapshot.positions)
         if snapshot.layout is not self.cells.layout or snapshot.model is not self.model:
             self.box.cell.array[:] = snapshot.cell
-            self._set_model(snapshot.model, snapshot.coulomb)
+            self._set_model_in_new_cell(snapshot.model, snapshot.coulomb)
             self.set_layout(snapshot.layout)
         self.set_counters(self.sweeps, self.replaced_at, *snapshot.sums)
 
@@ -243,6 +244,14 @@ class System(compiled.System):
                 raise
         self.set_counters(self.sweeps, self.sweeps)
 
+    def _set_model_in_new_cell(self, model: Model, coulomb: Charges | None = None) -> None:
+        """Most terms do not depend on the cell, and a volume move has no time to set them anew."""
+        if model is not self.model or model.coulomb is not None or math.isinf(self.volume):
+            self._set_model(model, coulomb)
+        else:
+            self.set_volume(abs(float(np.linalg.det(self.box.cell.array))))
+            self._pair_forces, self._far_fields = None, {}
+
     def _set_model(self, model: Model, coulomb: Charges | None = None) -> None:
         self.model = model
         cell = completed_cell(self.box)
@@ -267,7 +276,7 @@ class System(compiled.System):
             ring = abs(cell[0, 0]) if self.periodic[0] else 0.0
             self.line_tree = LineTree(model.pair, ring, self.n * model.sigma.min())
         self._pair_forces = None
-        self._far_fields: dict[float, FarField] = {}
+        self._far_fields = {}
 
     def _preferred_coulomb_cutoff(self) -> float:
         assert self.model.coulomb is not None
@@ -301,7 +310,7 @@ class System(compiled.System):
     def _set_cell_width(self, width: float) -> None:
         reach = max(LONGEST_SEARCH * self.search_radius, self._extra_reach)
         self.cell_width = width
-        cell = completed_cell(self.box)
+        cell = self.box.cell.array.copy() if all(self.periodic) else completed_cell(self.box)
         self.set_layout(lay_out(cell, self.periodic, self.dimensions, self.fitted_n, width, reach))
         self._far_fields = {}
 

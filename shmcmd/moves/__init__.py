@@ -5,6 +5,7 @@ from ._exact import ExactRBSHMC, Metropolis
 from ._published import HMC, RBMC, RBSHMC, SHMC
 from ._schedule import Piecewise
 from ._swap import Swap
+from ._volume import Volume
 
 __all__ = [
     "HMC",
@@ -16,4 +17,5 @@ __all__ = [
     "Move",
     "Piecewise",
     "Swap",
+    "Volume",
 ]

@@ -47,6 +47,11 @@ class Driver:
     def follow_geometry(self) -> None:
         """Called at the start, and whenever the cell, its grid or the temperature has changed."""
 
+    def follow_cell(self) -> None:
+        """Called after each change of the cell at constant pressure, so it should be quick."""
+        self.follow_geometry()
+        self.configure()
+
     def configure(self) -> None:
         """Passes `tuned` and `tuning` on to the kernels."""
 

@@ -84,6 +84,12 @@ class ScalesDriver(Driver):
         for kernel in (self.short, self.long):
             kernel.set_far_field(self.system.far_field(self.near_radius))
 
+    def follow_cell(self) -> None:
+        self.follow_geometry()
+        # Of the settings, only the long jump follows the cell; unless the potential does.
+        if self._makes_long_jumps or self.system.potential._follows_box or self.system.coulomb:
+            self.configure()
+
     def configure(self) -> None:
         long_sweeps = np.zeros(self.system.n_types, dtype=int)
         if self.jumps:
@@ -92,6 +98,7 @@ class ScalesDriver(Driver):
             most = np.where(self.uneven, _LONG_IF_UNEVEN[1], CYCLE - self.tuning)
             long_sweeps = np.minimum(np.maximum(np.rint(CYCLE * self._long_share()), fewest), most)
         is_long = np.ascontiguousarray(_IS_LONG[long_sweeps.astype(int)].T)
+        self._makes_long_jumps = bool(is_long.any())
         self.short.step_sizes = ~is_long * self._short_steps()
         self.long.step_sizes = is_long * self._long_jump()
         for kernel, by_group in zip((self.short, self.long), self.by_group, strict=True):

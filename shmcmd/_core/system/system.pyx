@@ -54,6 +54,9 @@ cdef class System(Configuration):
             self._field_energies = self.site_array(float)
         _forget_sums(self)
 
+    def set_volume(self, double volume):
+        self.volume = volume
+
     def set_lengths(self, strides, double longest_move):
         self._per_stride2, self.longest_move2 = strides**-2.0, longest_move**2
 
