@@ -2,7 +2,7 @@
 
 import math
 import operator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _MOST_CROWDING = 15.0
 _FEW_PARTICLES = 64  # for which cells gain nothing
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Layout:
     cell: np.ndarray
     inverse: np.ndarray
     periodic: tuple[bool, ...]
