@@ -1,11 +1,11 @@
 """ASE calculators that shmcmd cannot look into."""
 
-import ctypes
-import sys
-from pathlib import Path
+import runpy
 
 import numpy as np
 from ase.calculators.calculator import Calculator, all_changes
+
+from helpers import ROOT
 
 
 class Hidden(Calculator):
@@ -29,16 +29,29 @@ class Hidden(Calculator):
             self.results["energy"] += self.fault(self, atoms) or 0.0
 
 
+class Springs(Calculator):
+    """Ties each atom to the origin, more stiffly along some axes than others."""
+
+    implemented_properties = ("energy", "forces")
+
+    def check_state(self, atoms, tol=0):
+        return all_changes
+
+    def calculate(self, atoms, properties=None, system_changes=all_changes):
+        forces = -atoms.positions * [100.0, 60.0, 20.0]
+        self.results = {"energy": -0.5 * np.vdot(forces, atoms.positions), "forces": forces}
+
+
+def from_benchmarks(name):
+    """One of the quick calculators that the benchmarks build on LAMMPS."""
+    return runpy.run_path(ROOT / "benchmarks" / "lammps_calculators.py")[name]
+
+
 def lammps_calculator(style, file, symbols):
-    """A potential that comes with LAMMPS."""
+    """ASE's own calculator, with a potential that comes with LAMMPS."""
     from ase.calculators.lammpslib import LAMMPSlib
 
-    # The wheel of LAMMPS does not know where that of MPICH put its library.
-    for library in Path(sys.prefix, "lib").glob("libmpi.so.*"):
-        ctypes.CDLL(str(library), ctypes.RTLD_GLOBAL)
-    import lammps
-
-    path = Path(lammps.__file__).parent / "share/lammps/potentials" / file
+    path = from_benchmarks("potential_file")(file)
     commands = [f"pair_style {style}", f"pair_coeff * * {path} {' '.join(symbols)}"]
     types = {symbol: k for k, symbol in enumerate(symbols, start=1)}
     return LAMMPSlib(lmpcmds=commands, atom_types=types, keep_alive=True)

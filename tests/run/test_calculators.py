@@ -5,14 +5,16 @@ import pickle
 import ase.io
 import numpy as np
 import pytest
+from ase.build import bulk, fcc111
+from ase.calculators.emt import EMT
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.cluster import Icosahedron
 from ase.constraints import FixAtoms
-from helpers.calculators import Hidden
+from helpers.calculators import Hidden, lammps_calculator
 
 import shmcmd
-from shmcmd import LennardJones, Sampler, moves, observables
-from shmcmd._run.foreign import surrogate
+from shmcmd import LennardJones, Sampler, molecules, moves, observables
+from shmcmd._run.foreign import fit, proposer, screen, surrogate
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning"),
@@ -44,6 +46,17 @@ def test_the_fit_finds_a_pair_potential(properties, sweeps):
     assert Sampler(sampler.atoms, kT=1.5, surrogate=again, seed=1).run(30).spread < 0.4
 
 
+def test_a_thin_start_is_doubted_until_the_fit_has_seen_the_core():
+    """At first no pair is in range, so every energy and force is zero."""
+    atoms = shmcmd.lj_fluid(32, 0.1)
+    atoms.calc = Hidden(TRUE)
+    sampler = Sampler(atoms, kT=1.5, seed=1)
+    sampler.equilibrate(3)
+    assert "as close as the surrogate lets them" in str(sampler.run(30))
+    sampler.equilibrate(60)
+    assert "as close as" not in str(sampler.run(30))
+
+
 def test_no_configuration_is_evaluated_twice_and_all_see_the_true_energy(tmp_path):
     atoms = fluid()
     calculator = atoms.calc
@@ -68,13 +81,22 @@ def test_no_configuration_is_evaluated_twice_and_all_see_the_true_energy(tmp_pat
     assert result["pressure"].series[-1] == pytest.approx(pressure)
 
 
-@pytest.mark.parametrize("settings", [{}, {"pressure": 2.0}, {"moves": moves.HMC(steps=2)}])
-def test_a_checkpoint_goes_on_exactly(tmp_path, settings):
+@pytest.mark.parametrize(
+    ("settings", "screened"),
+    [({}, False), ({"pressure": 2.0}, True), ({"moves": moves.HMC()}, False)],
+)
+def test_a_checkpoint_goes_on_exactly(tmp_path, settings, screened, monkeypatch):
+    if screened:
+        monkeypatch.setattr(fit, "_FEWEST_TO_VALIDATE", 2)
+        monkeypatch.setattr(screen, "_MOST_RUNS", 3)
+        for name, value in {"NEGLIGIBLE_ERROR": 0, "TAKE_SCREEN": 1e9, "DROP_SCREEN": 1e9}.items():
+            monkeypatch.setattr(proposer, f"_{name}", value)
     sampler = Sampler(fluid(), kT=1.5, seed=1, **settings)
     sampler.equilibrate(5)
     sampler.save(path := tmp_path / "a.npz")
     twins = [Sampler.load(path, calculator=Hidden(TRUE)), pickle.loads(pickle.dumps(sampler))]
     results = [(x.equilibrate(3), x.run(5))[1] for x in (sampler, *twins)]
+    assert ("many-body" in str(results[0])) == screened
     for result in results[1:]:
         assert np.array_equal(result["energy"].series, results[0]["energy"].series)
         assert result._calculator == results[0]._calculator
@@ -157,18 +179,69 @@ def test_replicas_and_tempering_report_the_true_energy():
     ("settings", "named"),
     [
         ({"activity": 0.1}, "activity"),
+        ({"fugacity": {"Ar": 0.1}}, "fugacity"),
         ({"observables": observables.ChemicalPotential()}, "ChemicalPotential"),
         ({"observables": observables.ConfigurationalTemperature()}, "ConfigurationalTemperature"),
         ({"moves": moves.RBSHMC()}, "RBSHMC"),
         ({"moves": moves.ExactRBSHMC(steps=3)}, "no settings"),
         ({"moves": moves.HMC(), "surrogate": TRUE}, "own forces"),
         ({"surrogate": shmcmd.HardSphere(0.5)}, "hard core"),
+        ({"surrogate": molecules.ForceField(molecules.N2, rc=1.5)}, "ForceField"),
         ({"surrogate": Hidden(TRUE)}, "one of shmcmd's potentials"),
     ],
 )
 def test_what_cannot_work_is_refused_by_name(settings, named):
     with pytest.raises((TypeError, ValueError), match=named):
         Sampler(fluid(), kT=1.5, **settings)
+
+
+def test_rigid_molecules_and_coexistence_are_refused_by_name():
+    water = molecules.fluid(molecules.SPCE, n=8, density=0.03)
+    water.calc = EMT()
+    with pytest.raises(ValueError, match="marked as molecules"):
+        Sampler(water, temperature_K=300)
+    with pytest.raises(TypeError, match=r"gibbs.*Hidden"):
+        shmcmd.phases.gibbs(fluid(), kT=1.0, equilibrate=1, sweeps=1)
+    with pytest.raises(TypeError, match=r"macrostates.*Hidden"):
+        shmcmd.phases.macrostates(fluid(), kT=1.0, n_max=40)
+
+
+def test_the_heat_capacity_is_that_of_the_true_energy():
+    settings = {"surrogate": LennardJones(0.7, rc=1.5), "observables": observables.HeatCapacity()}
+    result = Sampler(fluid(), kT=1.5, seed=1, **settings).run(20)
+    energy = result["energy"]
+    expected = (energy.series.var() + energy.error**2) / 1.5**2
+    assert result["heat_capacity"].mean == pytest.approx(expected)
+
+
+@pytest.mark.validation
+def test_a_slab_of_an_alloy_is_screened(monkeypatch):
+    monkeypatch.undo()
+    atoms = fcc111("Cu", (2, 2, 4), a=3.7, vacuum=6)
+    atoms.symbols[::2] = "Ag"
+    atoms.set_constraint(FixAtoms(range(4)))
+    atoms.calc, base = EMT(), atoms.positions[:4].copy()
+    sampler = Sampler(atoms, temperature_K=900, moves=[moves.ExactRBSHMC(), moves.Swap()], seed=1)
+    sampler.equilibrate(80)
+    result = sampler.run(40)
+    assert "many-body" in str(result) and result.acceptance["Surrogate"] > 0.7
+    assert np.array_equal(atoms.positions[:4], base)
+
+
+@pytest.mark.validation
+def test_a_poor_surrogate_gives_way_to_the_true_forces(monkeypatch, tmp_path):
+    pytest.importorskip("lammps")
+    monkeypatch.undo()
+    monkeypatch.setattr(proposer, "_TAKE_SCREEN", 0.0)
+    atoms = bulk("Si", cubic=True).repeat(2)
+    atoms.calc = lammps_calculator("sw", "Si.sw", ["Si"])
+    sampler = Sampler(atoms, temperature_K=1000, seed=1)
+    sampler.equilibrate(100)
+    sampler.save(tmp_path / "a.npz")
+    result = sampler.run(20)
+    assert result.acceptance.keys() == {"HMC"} and "true forces" in str(result)
+    again = Sampler.load(tmp_path / "a.npz", calculator=atoms.calc).run(20)
+    assert again["energy"].series == pytest.approx(result["energy"].series, abs=1e-6)
 
 
 def test_stored_results_are_no_calculator():

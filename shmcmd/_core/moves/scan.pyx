@@ -12,6 +12,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ..rng cimport Rng, below, metropolis, normal, open_stream, uniform
 from ..system.change cimport Change, NewSite, Range, SumChanges
 from ..system.configuration cimport OldSite, should_stop
+from ..system.search cimport Sphere
 from ..system.system cimport System, commit, delta, revert
 
 
@@ -26,6 +27,7 @@ cdef class RandomScan:
     cdef const double[:, ::1] waves
     cdef const double[::1] phases, steps
     cdef double width, swap_share
+    cdef bint one_search
     cdef Rng rng
     cdef Range within
     cdef SumChanges changes
@@ -47,10 +49,11 @@ cdef class RandomScan:
         self.starts = np.append(0, np.cumsum(counts)).astype(np.int32)
         self.displacements = np.zeros((system.n_types, 2), dtype=np.int64)
 
-    def run(self, int64_t attempts, double radius, waves):
+    def run(self, int64_t attempts, double radius, waves, bint one_search=False):
         """Pairs count up to the radius, with all their images; it must be under the cell's width.
 
-        `waves` is given again, since it scales with the cell.
+        `waves` is given again, since it scales with the cell. With `one_search`, both ends of a
+        short move share a search, and LONGEST_SEARCH times the radius must be under that width.
         """
         cdef System system = self.system
         cdef int64_t[:, ::1] counts = self.displacements
@@ -59,7 +62,7 @@ cdef class RandomScan:
         if self.n == 0:
             return
         self.waves, self.changes = waves, SumChanges(radius, 0, 0, 0)
-        self.within = system.whole_range()
+        self.one_search, self.within = one_search, system.whole_range()
         self.within.radius = radius
         system.start_changes()
         with nogil:
@@ -88,14 +91,23 @@ cdef class RandomScan:
 
     cdef void displace(self, int i, int64_t* counts) noexcept nogil:
         cdef NewSite end
+        cdef Sphere spheres[2]
+        cdef int32_t index = i
         cdef int a
         end.index = i
         for a in range(3):
-            end.x[a] = self.system.xyz[3 * <Py_ssize_t>i + a]
-            end.x[a] += self.steps[self.system.type_of[i]] * normal(&self.rng)
-        if self.holds(end.x):
-            counts[0] += 1
-            counts[1] += self.test(&end, 1)
+            end.d[a] = self.steps[self.system.type_of[i]] * normal(&self.rng)
+            end.x[a] = self.system.xyz[3 * <Py_ssize_t>i + a] + end.d[a]
+        if not self.holds(end.x):
+            return
+        if self.one_search:
+            self.system.prepare_displacements(
+                self.system.spaces, &index, 1, &end, self.within.radius, spheres
+            )
+            if end.n_spheres == 0:
+                return
+        counts[0] += 1
+        counts[1] += self.test(&end, 1, self.one_search)
 
     cdef void swap(self, int i) noexcept nogil:
         """With a site of another type. How many there are of each in the region stays the same."""
@@ -110,19 +122,19 @@ cdef class RandomScan:
             for a in range(3):
                 ends[k].x[a] = self.system.xyz[3 * <Py_ssize_t>ends[1 - k].index + a]
         self.swaps_attempted += 1
-        self.swaps_accepted += self.test(ends, 2)
+        self.swaps_accepted += self.test(ends, 2, False)
 
-    cdef bint test(self, NewSite* ends, int n) noexcept nogil:
-        """Searches about each end apart: one about the midpoint could outreach a small cell."""
+    cdef bint test(self, NewSite* ends, int n, bint prepared) noexcept nogil:
         cdef OldSite starts[2]
         cdef Change change
         cdef double energy
         cdef int k
         for k in range(n):
             starts[k].index, ends[k].type = ends[k].index, self.system.type_of[ends[k].index]
-        self.system.prepare_sites(self.system.spaces, ends, n)
+        if not prepared:
+            self.system.prepare_sites(self.system.spaces, ends, n)
         change.n_old, change.n_new, change.old, change.new = n, n, starts, ends
-        change.displaced = False
+        change.displaced = prepared
         energy = delta(self.system, self.system.spaces, &change, self.within)
         if metropolis(&self.rng, energy / self.system.kT) and not self.system.spaces.out_of_memory:
             commit(self.system, &change, &self.changes)

@@ -37,9 +37,10 @@ _SYSTEM = _same("cell_width fitted_n structure_factor sweeps travel") | {
     "summed_energy": "known_u",
     "summed_virial": "known_w",
 }
-_FIT = _same("cutoff fitted_at reference_volume differences force_products seen added")
-_CALCULATOR_TUNED = _same("size step steps volume_step volume_term reference_volume repeats")
-_CALCULATOR_DRIVER = _same("potential cell_width") | {
+_FIT = _same("cutoffs fitted_at reference_volume differences force_products seen added")
+_FIT |= _same("in_wall screen")
+_CALCULATOR_TUNED = _same("size runs step volume_step volume_term reference_volume repeats")
+_CALCULATOR_DRIVER = _same("potential cell_width velocities level") | {
     "tuned": ("tuned", _CALCULATOR_TUNED),
     "history": ("history", _CALCULATOR_TUNED),
     "fit": ("fit", _FIT),

@@ -77,6 +77,10 @@ class Evaluator:
             if name == "forces" or atoms.pbc.all()
         ]
 
+    @property
+    def initial_charges(self) -> np.ndarray:
+        return self._atoms.get_initial_charges()
+
     def serves(self, atoms: Atoms) -> bool:
         """Whether the energy is still the same function of the positions and the cell."""
         ours, theirs = self._atoms.arrays, atoms.arrays

@@ -13,20 +13,16 @@ from ..._system.system import System
 from ...moves import HMC, ExactRBSHMC, Metropolis, Move, Swap
 from ...potentials import Potential
 from .calculator import Evaluation, Evaluator
-from .drivers import (
-    DirectSwapDriver,
-    DirectVolumeDriver,
-    Driver,
-    HamiltonianDriver,
-    SurrogateDriver,
-    Trial,
-    relaxation,
-)
+from .direct import DirectSwapDriver, DirectVolumeDriver, GeneralisedDriver, HamiltonianDriver
+from .proposer import SurrogateDriver
+from .trial import Driver, Trial, relaxation
 
 # Hamiltonian moves are tried once the fit has had so many sweeps, and only if a call then relaxes
 # less than this share of the fast modes. The move that is behind gets one sweep in so many.
-_SWEEPS_BEFORE_CONTEST, _GOOD_RELAXATION, _CONTEST_PERIOD = 30, 0.15, 4
+_SWEEPS_BEFORE_CONTEST, _GOOD_RELAXATION, _CONTEST_PERIOD = 30, 0.3, 4
 _MERIT_MEMORY = 0.95
+# Trajectories that follow each other in one direction go farther than each alone shows.
+_PERSISTENCE = 4.0
 _RUNAWAY_VOLUMES = 1e-9, 1e30  # per atom, in cubes of the first distance of neighbours
 # A calculator may repeat itself only to its convergence, or in single precision.
 _SAME_ENERGY_KT, _SAME_ENERGY_SHARE = 1e-3, 2e-7
@@ -69,7 +65,9 @@ class CalculatorChain:
             )
         self._always_hmc = hmc is not None
         self._may_fall_back = isinstance(local, ExactRBSHMC) and surrogate is None and hmc is None
-        self._hmc = HamiltonianDriver(system, self.evaluator, hmc)
+        self._hmc: HamiltonianDriver = GeneralisedDriver(system, self.evaluator)
+        if hmc is not None and hmc != HMC():
+            self._hmc = HamiltonianDriver(system, self.evaluator, hmc)
         self._swap = DirectSwapDriver(system, self.evaluator)
         self._volume = DirectVolumeDriver(system, self.evaluator, ensemble.pressure or 0.0)
 
@@ -100,7 +98,7 @@ class CalculatorChain:
         """Whether Hamiltonian moves have done better for each call than the surrogate."""
         fast, slow, calls = self.merits.T
         merits = fast * slow / np.maximum(calls, 1) ** 2
-        return bool(merits[1] > merits[0] and self._surrogate_is_poor())
+        return bool(_PERSISTENCE * merits[1] > merits[0] and self._surrogate_is_poor())
 
     @property
     def proposes(self) -> bool:
@@ -152,7 +150,7 @@ class CalculatorChain:
             if hamiltonian or self._always_hmc:
                 self._attempt(self._hmc, random, tuning)
             if hamiltonian or self.proposer is None:
-                swaps = math.ceil(self._swap_rate * self._hmc.tuned["steps"])
+                swaps = math.ceil(self._swap_rate * self._hmc.steps)
                 for _ in range(swaps):
                     self._attempt(self._swap, random, tuning)
                 if self.ensemble.pressure is not None:
@@ -165,7 +163,7 @@ class CalculatorChain:
         trial = driver.attempt(start, random, tuning)
         if tuning and self._may_fall_back and driver in (self.proposer, self._hmc):
             self._score(driver is self._hmc, start, trial, self.evaluator.calls - calls)
-        accepted = bool(trial.cost <= random.exponential())
+        accepted = driver.accepts(trial, random)
         if accepted and trial.end is not None:
             self._accept(start, trial.end)
         before = self._counts.get(driver.name, (0, 0))
@@ -204,7 +202,7 @@ class CalculatorChain:
         evaluator.calls = evaluator.non_finite = 0
         return taken
 
-    def _drivers(self) -> list[Driver]:
+    def _drivers(self) -> list[HamiltonianDriver | DirectVolumeDriver | SurrogateDriver]:
         return [self._hmc, self._volume, *filter(None, [self.proposer])]
 
     def state(self) -> dict[str, Any]:

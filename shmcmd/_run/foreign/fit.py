@@ -3,11 +3,14 @@
 What counts is the change of U − Ũ over a proposal, so the data are differences of energies. There
 is only one of those for each call, against 3N forces. The forces and a smoothness prior therefore
 join them, each with the weight that best predicts a difference that was left out.
+
+The same data are fitted twice: by pairs alone, which gives Ũ, and with many-body terms too. The
+second fit less the first is the term W of a `Screen`.
 """
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ase import Atoms
@@ -19,18 +22,29 @@ from .calculator import Evaluation
 _MOST_DIFFERENCES = 400
 _FEWEST_TO_VALIDATE = 12
 _MOST_PROBED = 200  # atoms of a configuration whose forces are used
-_FORCE_MEMORY = 0.9  # the weight that old forces keep at each new configuration
+# The forces of the k-th configuration get this weight over k, so that early ones soon fade.
+_NEWEST_FORCES, _LEAST_WEIGHT = 4, 0.01
 _FORCE_WEIGHTS = (1e3, 1e2, 10.0, 1.0, 0.1, 0.01)
 _SMOOTHINGS = (0.1, 3.0, 100.0)
+_MANY_BODY_SMOOTHINGS, _MANY_BODY_RIDGE = (0.003, 0.3), 0.03  # the ridge is times the smoothing
 _TYPICAL_FORCE = 20.0  # in kT over the distance of neighbours
+# In kT. A table follows a potential to a share of its well's depth, so noise must not make a well.
+_NEGLIGIBLE = 1e-4
 _OUTLIER = 5.0  # times the median size of a difference
 _VOLUME_PRIOR = 100.0  # the size expected of a coefficient of the volume term, in kT
 # From each knot to the next one inwards, the wall's rise grows by this factor, and by kT.
 _WALL_GROWTH = 1.2
 
 
+class Solution(NamedTuple):
+    weights: np.ndarray
+    """Of each feature, as an energy."""
+    error: float
+    """The mean error, in kT, of a difference that was left out; infinite if there are too few."""
+
+
 class Fit:
-    """The parameters are the basis's coefficients, then those of N v and N v², with v = ln V/V₀.
+    """The features are the basis's functions, then N v and N v², with v = ln V/V₀.
 
     Without a basis, only these last two are fitted, to what a given surrogate leaves over.
     """
@@ -38,26 +52,33 @@ class Fit:
     def __init__(self, system: System, basis: Basis | None, with_volume: bool) -> None:
         self.system, self.basis, self.with_volume = system, basis, with_volume
         self.reference_volume = system.volume if with_volume else 1.0
-        self._n_pair = len(basis.pairs) * basis.size if basis else 0
-        size = self._n_pair + 2
+        self.n_splines = basis.n_splines if basis else 0
+        size = self.n_splines + (basis.n_many_body if basis else 0) + 2
         self.differences = np.zeros((0, size + 1))
         """A row for each proposal: the change of each feature, and last that of the energy."""
         self.force_products = np.zeros((size + 1, size + 1))
         """The normal equations of the forces, with the target last; a mean over configurations."""
-        self.seen = np.zeros(size, dtype=bool)
+        self.seen = np.zeros(self.n_splines, dtype=bool)
+        self.in_wall = ~self.seen
+        """The splines that the last solution had no data for."""
         self.added = 0
         self._features: dict[Evaluation, np.ndarray] = {}
 
-    def volume_features(self, volume: float) -> np.ndarray:
+    def _volume_features(self, volume: float) -> np.ndarray:
         v = math.log(volume / self.reference_volume) if self.with_volume else 0.0
         return self.system.n * np.array([v, v * v])
 
+    def features(self, system: System, radius: float) -> np.ndarray:
+        """Of another system of the same atoms."""
+        assert self.basis is not None
+        return np.append(self.basis.values(system, radius), self._volume_features(system.volume))
+
     def add(self, start: Evaluation, end: Evaluation, explained: float = 0.0) -> None:
         """`explained` is the change of a given surrogate's energy."""
+        self.added += 1
         self._features = {x: self._features_of(x, with_forces=x is end) for x in (start, end)}
         change = self._features[end] - self._features[start]
         row = np.append(change, end.energy - start.energy - explained)
-        self.added += 1
         # The first ones are from far out of equilibrium, so the oldest third is always let go.
         kept = min(math.ceil(2 * self.added / 3), _MOST_DIFFERENCES)
         self.differences = np.vstack([self.differences, row])[-kept:]
@@ -65,17 +86,17 @@ class Fit:
     def _features_of(self, point: Evaluation, with_forces: bool) -> np.ndarray:
         if point in self._features:
             return self._features[point]
-        system, volume = self.system, self.volume_features(point.volume)
+        system, volume = self.system, self._volume_features(point.volume)
         if self.basis is None:
             return volume
-        atoms = Atoms(system.box.numbers, point.positions, cell=point.cell, pbc=system.box.pbc)
         stride = math.ceil(system.n_mobile / _MOST_PROBED)
         probed = system.mobile[self.added % stride :: stride]
-        energy, virial, forces = self.basis.features(atoms, system.types, probed)
-        self.seen[: self._n_pair] |= energy > 0
+        atoms = Atoms(system.box.numbers, point.positions, cell=point.cell, pbc=system.box.pbc)
+        rows = self.basis.derivatives(atoms, system.types, probed)
+        self.seen |= rows[0, : self.n_splines] > 0
         if with_forces and point.has_forces:
-            self._add_forces(point, probed, forces, virial)
-        return np.append(energy, volume)
+            self._add_forces(point, probed, rows[2:].reshape(len(probed), 3, -1), rows[1])
+        return np.append(rows[0], volume)
 
     def _add_forces(
         self, point: Evaluation, probed: np.ndarray, features: np.ndarray, virial: np.ndarray
@@ -92,12 +113,29 @@ class Fit:
             slope = point.stress[:3].mean() * point.volume
             row = np.append(virial, [system.n, 2 * system.n * v, slope])
             rows = np.vstack([rows, row / math.hypot(_TYPICAL_FORCE * system.n * system.kT, slope)])
-        self.force_products *= _FORCE_MEMORY
-        self.force_products += (1 - _FORCE_MEMORY) * (rows.T @ rows)
+        weight = max(_NEWEST_FORCES / (self.added + _NEWEST_FORCES), _LEAST_WEIGHT)
+        self.force_products += weight * (rows.T @ rows - self.force_products)
 
-    def solve(self) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients by pair of species, and those of the volume term."""
-        kT, used = self.system.kT, self._used()
+    def solve(self) -> Solution:
+        """By pairs and the volume term alone."""
+        solution = self._solve(self._used(with_many_body=False), _SMOOTHINGS)
+        splines = solution.weights[: self.n_splines]
+        splines[np.abs(splines) < _NEGLIGIBLE * self.system.kT] = 0
+        splines[:] = self._walled(splines, used := self._used_splines())
+        self.in_wall = ~used.ravel()
+        return solution
+
+    def solve_with_many_body(self, pairs: Solution) -> Solution:
+        """What is to be added to `pairs`. Inside the closest pair seen, their wall stays."""
+        weights, error = self._solve(self._used(with_many_body=True), _MANY_BODY_SMOOTHINGS)
+        weights -= pairs.weights
+        used = self._used_splines()
+        for row, known in zip(weights[: used.size].reshape(used.shape), used, strict=True):
+            row[~known] = row[np.argmax(known)] if known.any() else 0.0
+        return Solution(weights, error)
+
+    def _solve(self, used: np.ndarray, smoothings: tuple[float, ...]) -> Solution:
+        kT = self.system.kT
         # From here on, the coefficients and the energies are in kT.
         x, y = self.differences[:, :-1][:, used], self.differences[:, -1] / kT
         weights = 1 / np.hypot(1, y / (_OUTLIER * (1 + np.median(np.abs(y)))))
@@ -107,7 +145,7 @@ class Fit:
         force_targets = kT * self.force_products[:-1, -1][used]
         roughness, ridge = self._priors(used)
         candidates = list(
-            itertools.product(_FORCE_WEIGHTS if force_products.any() else [0.0], _SMOOTHINGS)
+            itertools.product(_FORCE_WEIGHTS if force_products.any() else [0.0], smoothings)
         )
         if len(y) < _FEWEST_TO_VALIDATE:
             candidates = candidates[1:2]
@@ -122,13 +160,18 @@ class Fit:
             if error < best[0]:
                 best = error, solved[:, 0]
         coefficients = np.zeros(len(used))
-        coefficients[used] = best[1]
-        return kT * self._walled(coefficients[:-2], used[:-2]), kT * coefficients[-2:]
+        coefficients[used] = kT * best[1]
+        return Solution(coefficients, best[0] if len(y) >= _FEWEST_TO_VALIDATE else math.inf)
 
-    def _used(self) -> np.ndarray:
-        """For each pair of species, the functions from the closest pair that was seen outwards."""
-        seen = self.seen[:-2].reshape(-1, self.basis.size if self.basis else 1)
-        return np.append(np.logical_or.accumulate(seen, axis=1), [True, True])
+    def _used_splines(self) -> np.ndarray:
+        """For each pair of species, those from the closest pair that was seen outwards."""
+        seen = self.seen.reshape(-1, self.basis.size if self.basis else 1)
+        return np.logical_or.accumulate(seen, axis=1)
+
+    def _used(self, with_many_body: bool) -> np.ndarray:
+        used = np.full(len(self.force_products) - 1, with_many_body)
+        used[: self.n_splines], used[-2:] = self._used_splines().ravel(), True
+        return used
 
     def _priors(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         roughness = np.zeros((len(used), len(used)))
@@ -137,9 +180,11 @@ class Fit:
             # A potential may bend sharply at its core, and ever less towards its end.
             stiffness = np.maximum(self.basis.centres / self.system.model.sigma.min(), 0.7) ** 4
             bends = np.diff(np.eye(size + 2), 2, axis=0)[:, :size] * stiffness[:, None]
-            for start in range(0, self._n_pair, size):
+            for start in range(0, self.n_splines, size):
                 block = slice(start, start + size)
                 roughness[block, block] = bends[used[block]].T @ bends[used[block]]
+            many_body = np.arange(self.n_splines, len(used) - 2)
+            roughness[many_body, many_body] = _MANY_BODY_RIDGE
         ridge = np.append(np.full(used.sum() - 2, 1e-6), [_VOLUME_PRIOR**-2] * 2)
         return roughness[np.ix_(used, used)], np.diag(ridge)
 
@@ -150,15 +195,15 @@ class Fit:
         """
         if self.basis is None:
             return coefficients
-        rows = np.pad(coefficients.reshape(-1, self.basis.size), [(0, 0), (0, 2)])
-        for row, known in zip(rows, used.reshape(len(rows), -1), strict=True):
+        rows = np.pad(coefficients.reshape(used.shape), [(0, 0), (0, 2)])
+        for row, known in zip(rows, used, strict=True):
             first = int(np.argmax(known)) if known.any() else self._first_guess()
             rise = max(row[first] - row[first + 1], 0.0)
             for k in reversed(range(first)):
-                rise = _WALL_GROWTH * rise + 1
+                rise = _WALL_GROWTH * rise + self.system.kT
                 row[k] = row[k + 1] + rise
             row[:2] = row[2]  # so that it levels off smoothly where the basis ends
-        return rows[:, :-2]
+        return rows[:, :-2].ravel()
 
     def _first_guess(self) -> int:
         """Where the wall begins for species that have not met yet."""
@@ -167,17 +212,16 @@ class Fit:
 
     def guess(self) -> np.ndarray:
         """The coefficients before any data: only a wall."""
-        nothing = np.zeros(self._n_pair)
-        return self.system.kT * self._walled(nothing, nothing > 0)
+        return self._walled(np.zeros(self.n_splines), self._used_splines())
 
     def state(self) -> dict[str, Any]:
-        names = ("reference_volume", "differences", "force_products", "seen", "added")
+        names = ("reference_volume", "differences", "force_products", "seen", "in_wall", "added")
         return {name: np.copy(x) if np.ndim(x := getattr(self, name)) else x for name in names}
 
     def load_state(self, state: dict[str, Any]) -> None:
         if np.shape(state["force_products"]) != self.force_products.shape:
             raise ValueError("the data of the surrogate's fit are damaged")
         self.reference_volume, self.added = float(state["reference_volume"]), int(state["added"])
-        self.differences, self.force_products, self.seen = (
-            np.array(state[name]) for name in ("differences", "force_products", "seen")
+        self.differences, self.force_products, self.seen, self.in_wall = (
+            np.array(state[name]) for name in ("differences", "force_products", "seen", "in_wall")
         )

@@ -14,12 +14,14 @@ from ..result import CalculatorUse, Result
 from .chain import CalculatorChain
 from .memory import remembering
 
-_MISMATCH = "surrogate_mismatch"
+_MISMATCH, _SCREENED = "surrogate_mismatch", "screened_mismatch"
+# After a good fit, only a rare sample has a closer pair than any that the fit saw.
+_AT_WALL, _SHARE_AT_WALL, _FEWEST_AT_WALL = "at_surrogate_wall", 0.1, 8
 
 
 class CalculatorMeasurement(BaseMeasurement):
     chain: CalculatorChain
-    unreported = (*BaseMeasurement.unreported, _MISMATCH)
+    unreported = (*BaseMeasurement.unreported, _MISMATCH, _SCREENED, _AT_WALL)
 
     def __init__(
         self,
@@ -34,7 +36,7 @@ class CalculatorMeasurement(BaseMeasurement):
                     "measured with another ASE calculator: leave it out"
                 )
         super().__init__(chain, observables, current_atoms)
-        self.names += [_MISMATCH, "calls", "spread", "calculator"]
+        self.names += [_MISMATCH, _SCREENED, _AT_WALL, "calls", "spread", "calculator"]
         if math.isfinite(self.system.volume):
             self.names[2:2] = "pressure", "density"
 
@@ -54,6 +56,9 @@ class CalculatorMeasurement(BaseMeasurement):
             readings["pressure"] = ideal - point.stress[:3].mean()
         if self.chain.proposer is not None and self.chain.proposes:
             readings[_MISMATCH] = self.chain.proposer.mismatch(point)
+            readings[_AT_WALL] = self.chain.proposer.touches_wall(point)
+            if (screen := self.chain.proposer.screen) is not None:
+                readings[_SCREENED] = readings[_MISMATCH] - screen.energy(point) / system.kT
         return readings
 
     def _notes(self, columns: dict[str, np.ndarray]) -> list[str]:
@@ -62,6 +67,11 @@ class CalculatorMeasurement(BaseMeasurement):
             notes.append(f"{chain.evaluator.name} gives no stress, so there is no pressure")
         if chain.falls_back:
             notes.append("a pair surrogate fits poorly here, so the moves use the true forces")
+        elif len(left := columns.get(_SCREENED, ())) > 1:
+            notes.append(
+                "a fitted many-body term screens the proposals, and leaves a spread of "
+                f"{np.std(left, ddof=1):.1g} kT"
+            )
         elif chain.proposer and not chain.proposer.given and not chain.tuning_sweeps:
             notes.append("no surrogate has been fitted yet: equilibrate first, to save many calls")
         return notes
@@ -76,6 +86,17 @@ class CalculatorMeasurement(BaseMeasurement):
             spread=float(np.std(mismatches, ddof=1)) if len(mismatches) > 1 else None,
         )
         result = super().result(record, seed, sweeps_in_all)
+        doubts, touches = [], record.columns.get(_AT_WALL, ())
+        if sum(touches) >= max(_FEWEST_AT_WALL, _SHARE_AT_WALL * len(touches)):
+            doubts.append(
+                "atoms often come as close as the surrogate lets them, which may be less close "
+                "than the calculator would, so the averages may be wrong: equilibrate for longer"
+            )
         return dataclasses.replace(
-            result, reduced_temperature=None, reduced_density=None, _calculator=use
+            result,
+            reduced_temperature=None,
+            reduced_density=None,
+            notes=(*result.notes, *doubts),
+            _immobility=(*result._immobility, *doubts),
+            _calculator=use,
         )

@@ -12,6 +12,7 @@ import numpy as np
 from ase import Atoms
 
 from ..._core.moves.scan import RandomScan
+from ..._core.system.grid import LONGEST_SEARCH
 from ..._system.geometry import completed_cell, half_box
 from ..._system.system import System
 from ...moves._tuning import Tuned
@@ -43,10 +44,8 @@ def checked_surrogate(given: Any) -> Potential | None:
 class Proposal(NamedTuple):
     positions: np.ndarray
     cell: np.ndarray
-    pair_change: float
-    """That of Ũ, without its volume term."""
-    volume_change: float
-    """That of the volume term."""
+    change: float
+    """That of Ũ, with its volume term."""
 
 
 class Surrogate:
@@ -55,17 +54,19 @@ class Surrogate:
     def __init__(
         self,
         outline: System,
+        charges: np.ndarray,
         potential: Potential,
         pressure: float | None,
         step: float | None,
         swap_share: float,
     ) -> None:
         """`step` is that of a displacement, or None to tune it."""
-        self.outline, self.pressure = outline, pressure
+        self.outline, self.charges, self.pressure = outline, charges, pressure
         self.fixed_step, self.swap_share = step, swap_share
         self.spacing = float(outline.model.sigma.min())
         self.tuned = Tuned(
             size=1.0,
+            runs=4.0,  # of a `Screen`
             step=np.full(outline.n_types, step or 0.04 * self.spacing),
             volume_step=min(0.2 / math.sqrt(outline.n), 0.1),
             volume_term=np.zeros(2),
@@ -74,6 +75,7 @@ class Surrogate:
         )
         self.swaps = np.zeros(2, dtype=int)
         """Those attempted and those accepted under Ũ."""
+        self._geometry = b"", np.eye(3), 0.0
         self.use(potential)
 
     def use(self, potential: Potential) -> None:
@@ -82,7 +84,13 @@ class Surrogate:
 
         outline, box = self.outline, self.outline.box
         atoms = Atoms(box.numbers, outline.positions, cell=box.cell, pbc=box.pbc)
+        atoms.set_initial_charges(self.charges)
         atoms.set_constraint(FixAtoms(np.setdiff1d(np.arange(outline.n), outline.mobile)))
+        if getattr(potential, "_molecule_names", ()):
+            raise ValueError(
+                "a ForceField cannot be a surrogate: its molecules are rigid, and under an ASE "
+                "calculator every atom moves on its own"
+            )
         model = potential._model(atoms)
         if model.hard_core is not None or model.field is not None or model.dimensions != 3:
             raise ValueError(
@@ -113,15 +121,22 @@ class Surrogate:
             repeats[axis] = max(round(1 / (1 - vacuum + margins[axis])), 1)
         return repeats
 
-    def _waves(self) -> np.ndarray:
-        waves = np.linalg.inv(completed_cell(self.system.box)) * self.tuned["repeats"]
-        return np.ascontiguousarray(waves)
+    def _follow_cell(self) -> tuple[np.ndarray, float]:
+        """The inverse of the cell, and the longest search that it allows."""
+        box = self.system.box
+        if self._geometry[0] != (key := box.cell.array.tobytes()):
+            reach = _WIDEST_REACH * 2 * half_box(box)
+            self._geometry = key, np.linalg.inv(completed_cell(box)), reach
+        return self._geometry[1:]
 
-    def _radius(self) -> float:
-        return min(self.system.cutoff, _WIDEST_REACH * 2 * half_box(self.system.box))
+    def _waves(self) -> np.ndarray:
+        return np.ascontiguousarray(self._follow_cell()[0] * self.tuned["repeats"])
+
+    def radius(self) -> float:
+        return min(self.system.cutoff, self._follow_cell()[1])
 
     def _pair_energy(self) -> float:
-        return self.system.totals(self._radius())[0]
+        return self.system.totals(self.radius())[0]
 
     def volume_term(self, volume: float) -> float:
         """What a pair potential misses of the calculator's equation of state."""
@@ -131,19 +146,27 @@ class Surrogate:
         linear, quadratic = self.tuned["volume_term"]
         return self.outline.n * float(linear * v + quadratic * v * v)
 
-    def pair_energy(self, positions: np.ndarray, cell: np.ndarray) -> float:
-        """Summed afresh. It leaves the surrogate's system in that configuration."""
+    def place(self, positions: np.ndarray, cell: np.ndarray) -> None:
         resized = not np.array_equal(cell, self.system.box.cell.array)
         self.system.replace(positions, cell if resized else None)
+
+    def pair_energy(self, positions: np.ndarray, cell: np.ndarray) -> float:
+        """Summed afresh. It leaves the surrogate's system in that configuration."""
+        self.place(positions, cell)
         return self._pair_energy()
 
     def propose(
-        self, start: Evaluation, random: np.random.Generator, tuning: bool
+        self,
+        start: Evaluation | Proposal,
+        random: np.random.Generator,
+        tuning: bool,
+        length: float = 1.0,
     ) -> Proposal | None:
         """None if the proposal ran away. Nothing that decides its length depends on the start."""
         system, size = self.system, float(self.tuned["size"])
         before = self.pair_energy(start.positions, start.cell)
         share = min(max(size, _FEWEST_IN_REGION / system.n_mobile), 1.0)
+        sweeps = _MOST_SWEEPS * length * size
         scan = RandomScan(
             system,
             int(random.integers(2**63)),
@@ -154,30 +177,35 @@ class Surrogate:
             share ** (1 / 3),
         )
         # The number of atoms in the region is the same at both ends.
-        moves = _MOST_SWEEPS * size / share * scan.n
+        moves = sweeps / share * scan.n
         volume_moves = 0
         if self.pressure is not None:
-            volume_moves = int(_MOST_SWEEPS * size / _SWEEPS_PER_VOLUME_MOVE + random.random())
+            volume_moves = int(sweeps / _SWEEPS_PER_VOLUME_MOVE + random.random())
         stretch = math.ceil(moves / (volume_moves + 1))
-        widest = _WIDEST_VOLUME_RANGE / math.sqrt(system.n)
         volumes = [system.volume]
-        scan.run(stretch, self._radius(), self._waves())
+        self._run(scan, stretch)
         for _ in range(volume_moves):
             self._move_volume(random)
             volumes.append(system.volume)
-            if math.log(max(volumes) / min(volumes)) > widest:
+            if self.runs_away(volumes):
                 return None
-            scan.run(stretch, self._radius(), self._waves())
+            self._run(scan, stretch)
         self.swaps += scan.swaps_attempted, scan.swaps_accepted
         if tuning:
             self._tune_steps(scan.displacements, np.diff(volumes) if volume_moves else np.zeros(0))
         positions, cell = system.positions.copy(), system.box.cell.array.copy()
-        return Proposal(
-            positions,
-            cell,
-            self.pair_energy(positions, cell) - before,
-            self.volume_term(volumes[-1]) - self.volume_term(volumes[0]),
-        )
+        change = self.pair_energy(positions, cell) - before
+        change += self.volume_term(volumes[-1]) - self.volume_term(volumes[0])
+        return Proposal(positions, cell, change)
+
+    def _run(self, scan: RandomScan, moves: int) -> None:
+        radius = self.radius()
+        scan.run(moves, radius, self._waves(), LONGEST_SEARCH * radius < self._follow_cell()[1])
+
+    def runs_away(self, volumes: list[float]) -> bool:
+        """Whether a path through these volumes is given up. Their order does not matter."""
+        widest = _WIDEST_VOLUME_RANGE / math.sqrt(self.system.n)
+        return self.pressure is not None and math.log(max(volumes) / min(volumes)) > widest
 
     def _move_volume(self, random: np.random.Generator) -> None:
         system, pressure = self.system, self.pressure or 0.0
