@@ -9,8 +9,8 @@ from .._system.ensemble import Ensemble
 from .._system.system import System
 from ..moves import Move, Volume
 from ..moves._base import MOVES_PER_ROUND, Driver, check_far_bounds, take_tally
+from ..moves._cell_driver import CellDriver
 from ..moves._exchange import ExchangeDriver
-from ..moves._volume import VolumeDriver
 
 _LONGEST_ROUND = 8  # in sweeps, for the moves that try only once in each
 _OPEN_ROUND = 2  # in sweeps, where N is no guide since it changes
@@ -29,11 +29,11 @@ class Chain:
             self.drivers[f"{name} {twins + 1}" if twins else name] = driver
         if ensemble.pressure is not None and "Volume" not in self.drivers:
             self.drivers["Volume"] = Volume()._bind(system, ensemble, len(moves))
-        of_cell = [x for x in self.drivers.values() if isinstance(x, VolumeDriver)]
+        of_cell = [x for x in self.drivers.values() if isinstance(x, CellDriver)]
         if len(of_cell) == len(self.drivers):
             raise ValueError("Volume moves only the cell: give moves=[ExactRBSHMC(), Volume(...)]")
         for driver in of_cell:
-            driver.on_change = self._follow_cell
+            driver.kernel.on_change = self._follow_cell
         if ensemble.activities:
             self.drivers["Exchange"] = ExchangeDriver(system, ensemble, len(moves), self.refit)
         self.kernels = [kernel for driver in self.drivers.values() for kernel in driver.kernels]

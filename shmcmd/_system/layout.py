@@ -1,14 +1,14 @@
 """Chooses the cells of the sampler's grid, and the domains that a sweep visits in turn."""
 
 import math
-import operator
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.system.grid import divide, shape_of
+
 # The width of a cell that takes in a whole open axis; its square still fits single precision.
 BOUNDLESS = 1e18
-_MOST_CELLS_ON_AXIS = 2**28
 _MOST_STORED_CELLS = 2**24
 _PARTICLES_IN_DOMAIN = 6000  # so that its data fit a core's cache
 # Eight of each colour keep threads busy even if one core is slower than another.
@@ -40,11 +40,6 @@ class Layout:
     @property
     def folded(self) -> bool:
         return self.cells != self.stored
-
-    @property
-    def narrowest(self) -> float:
-        """The least distance between opposite faces of a cell that is periodic along all axes."""
-        return min(map(operator.mul, self.cells, self.widths))
 
     @property
     def clearance(self) -> float:
@@ -88,14 +83,11 @@ def lay_out(
     reach: float,
 ) -> Layout:
     """Cells about `width` wide, for searches out to `reach`. Open vectors of `cell` are units."""
-    inverse, heights, skew = _shape_of(cell)
+    inverse, heights, skew = shape_of(cell)
     # A search never crosses many more cells than there are particles.
     width = max(width, 2 * reach / max(4.0, n ** (1 / dimensions)))
-    cells = _divide([h / width if p else 0 for h, p in zip(heights, periodic, strict=True)])
-    widths = [
-        heights[a] / cells[a] if periodic[a] else width if a < dimensions else BOUNDLESS
-        for a in range(3)
-    ]
+    cells, widths = divide(heights, periodic, width)
+    widths = widths[:dimensions] + (BOUNDLESS,) * (3 - dimensions)
     stored = _fold(cells, widths, n, reach)
     return Layout(
         cell=cell,
@@ -103,37 +95,16 @@ def lay_out(
         periodic=periodic,
         cells=cells,
         stored=stored,
-        widths=tuple(widths),
+        widths=widths,
         skew=skew,
         tick=(reach + min(width, 30 * reach)) / 2**14,
         domains=_domains(cells, n) if stored == cells else (1, 1, 1),
     )
 
 
-def _shape_of(cell: np.ndarray) -> tuple[np.ndarray, list[float], float]:
-    """The inverse, the distances between opposite faces, and the skew of simd/grid.h."""
-    x, xy, xz, yx, y, yz, zx, zy, z = cell.ravel().tolist()
-    if not (xy or xz or yx or yz or zx or zy):  # the same, sooner: each volume move comes here
-        inverse = np.zeros((3, 3))
-        inverse[0, 0], inverse[1, 1], inverse[2, 2] = 1 / x, 1 / y, 1 / z
-        return inverse, [abs(x), abs(y), abs(z)], 1.0
-    inverse = np.linalg.inv(cell)
-    heights = 1 / np.linalg.norm(inverse, axis=0)
-    normals = inverse * heights
-    return inverse, heights.tolist(), float(np.linalg.eigvalsh(normals.T @ normals)[-1])
-
-
-def _divide(wanted: list[float]) -> tuple[int, ...]:
-    """Rounds each count so that what one axis loses the next makes up."""
-    cells, excess = [0, 0, 0], 1.0
-    for a in sorted(range(3), key=wanted.__getitem__):
-        if wanted[a]:
-            cells[a] = max(1, round(min(wanted[a] / excess, _MOST_CELLS_ON_AXIS)))
-            excess = min(max(excess * cells[a] / wanted[a], 0.7), 1.4)
-    return tuple(cells)
-
-
-def _fold(cells: tuple[int, ...], widths: list[float], n: int, reach: float) -> tuple[int, ...]:
+def _fold(
+    cells: tuple[int, ...], widths: tuple[float, ...], n: int, reach: float
+) -> tuple[int, ...]:
     if 0 < math.prod(cells) <= min(max(n, 64), _MOST_STORED_CELLS):
         return cells
     # One search must not meet the same stored cell twice.

@@ -12,7 +12,7 @@ from .._core.neighbors.forces import PairForces
 from .._core.system import system as compiled
 from .._core.system.charges import Charges
 from .._core.system.far import FarField
-from .._core.system.grid import LONGEST_SEARCH
+from .._core.system.grid import LONGEST_SEARCH, volume_of
 from .._core.terms.field import Field
 from .._core.terms.line_tree import LineTree
 from .ewald import MOVE_BALANCE, warn_of_net_charge
@@ -80,6 +80,7 @@ class System(compiled.System):
         self.box.arrays["positions"] = self.positions  # only to save their memory
         self.periodic = tuple(bool(p) and a < axes for a, p in enumerate(atoms.pbc))
         self._extra_reach = 0.0
+        self._cached_for: Layout | None = None
         self._pair_forces: PairForces | None = None
         self._far_fields: dict[float, FarField] = {}
         self._set_model(model)
@@ -184,6 +185,7 @@ class System(compiled.System):
 
     def forces(self, positions: np.ndarray, forces: np.ndarray, new_path: bool = False) -> None:
         """Sets the forces along a path of all sites. The caller ends by `replace` or `restore`."""
+        self._drop_stale_caches()
         if self._pair_forces is None:
             skin = _SKIN * self.model.sigma.min()
             cell = completed_cell(self.box)
@@ -207,18 +209,23 @@ class System(compiled.System):
         self.set_sites(positions)
         if cell is not None:
             self.box.cell.array[:] = cell
+            model = self.model
             if self.potential._follows_box:
-                self._set_model(self.potential._model(self.box, self._more_species))
-            else:
-                self._set_model_in_new_cell(self.model)
+                model = self.potential._model(self.box, self._more_species)
+            self._set_model(model)
             self._set_cell_width(self.cell_width)
+
+    def follow_box(self) -> None:
+        """After a change of a periodic cell in place, which no term of the model depends on."""
+        self._set_cell_width(self.cell_width)
+        self.set_volume(volume_of(self.cells.layout.cell))
 
     def restore(self, snapshot: Snapshot) -> None:
         """Undoes `replace`."""
         self.set_sites(snapshot.positions)
         if snapshot.layout is not self.cells.layout or snapshot.model is not self.model:
             self.box.cell.array[:] = snapshot.cell
-            self._set_model_in_new_cell(snapshot.model, snapshot.coulomb)
+            self._set_model(snapshot.model, snapshot.coulomb)
             self.set_layout(snapshot.layout)
         self.set_counters(self.sweeps, self.replaced_at, *snapshot.sums)
 
@@ -244,14 +251,6 @@ class System(compiled.System):
                 raise
         self.set_counters(self.sweeps, self.sweeps)
 
-    def _set_model_in_new_cell(self, model: Model, coulomb: Charges | None = None) -> None:
-        """Most terms do not depend on the cell, and a volume move has no time to set them anew."""
-        if model is not self.model or model.coulomb is not None or math.isinf(self.volume):
-            self._set_model(model, coulomb)
-        else:
-            self.set_volume(abs(float(np.linalg.det(self.box.cell.array))))
-            self._pair_forces, self._far_fields = None, {}
-
     def _set_model(self, model: Model, coulomb: Charges | None = None) -> None:
         self.model = model
         cell = completed_cell(self.box)
@@ -260,7 +259,7 @@ class System(compiled.System):
             "radius": model.trap_radius,
             "center": [x * (a < self.dimensions) for a, x in enumerate(model.trap_center)],
         }
-        volume = abs(float(np.linalg.det(cell))) if all(self.periodic) else math.inf
+        volume = volume_of(cell) if all(self.periodic) else math.inf
         field = model.field if isinstance(model.field, Field | None) else Field(model.field)
         if model.coulomb is not None and coulomb is None:
             periodic_cell = cell if all(self.periodic) else None
@@ -275,8 +274,12 @@ class System(compiled.System):
         if self.dimensions == 1:
             ring = abs(cell[0, 0]) if self.periodic[0] else 0.0
             self.line_tree = LineTree(model.pair, ring, self.n * model.sigma.min())
-        self._pair_forces = None
-        self._far_fields = {}
+        self._cached_for = None
+
+    def _drop_stale_caches(self) -> None:
+        """They hold for one model and one layout, and a new cell has a new layout."""
+        if self._cached_for is not self.cells.layout:
+            self._cached_for, self._pair_forces, self._far_fields = self.cells.layout, None, {}
 
     def _preferred_coulomb_cutoff(self) -> float:
         assert self.model.coulomb is not None
@@ -312,7 +315,6 @@ class System(compiled.System):
         self.cell_width = width
         cell = self.box.cell.array.copy() if all(self.periodic) else completed_cell(self.box)
         self.set_layout(lay_out(cell, self.periodic, self.dimensions, self.fitted_n, width, reach))
-        self._far_fields = {}
 
     def _set_fitted_n(self, n: int) -> None:
         changed, self.fitted_n = n != self.fitted_n, n
@@ -332,10 +334,13 @@ class System(compiled.System):
 
     def far_field(self, near_radius: float) -> FarField | None:
         """None where the near radius takes in the whole cutoff."""
+        if not near_radius < self.cutoff:
+            return None
         screened = 0.0 if self.coulomb is None else self.coulomb.cutoff
         near_radius = max(near_radius, smooth_from(self.model), screened)
         if self.model.molecules or not near_radius < self.model.cutoff < math.inf:
             return None
+        self._drop_stale_caches()
         if near_radius not in self._far_fields:
             self._far_fields[near_radius] = far_field(self, self.model, near_radius)
         return self._far_fields[near_radius]

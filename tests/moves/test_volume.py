@@ -12,14 +12,13 @@ from helpers.marks import slow
 from helpers.sampling import LIMIT, check, deviation, sample
 from helpers.systems import fluid
 from scipy import stats
+from scipy.linalg import expm
 
 import shmcmd
 from shmcmd import LennardJones, PairPotential, Sampler, estimate, molecules
-from shmcmd._core.rng import Stream
 from shmcmd._system import straining
-from shmcmd._system.strain import strains_of
 from shmcmd._system.system import System
-from shmcmd.moves import ExactRBSHMC, Metropolis, Volume, _over_relaxation, _volume
+from shmcmd.moves import ExactRBSHMC, Metropolis, Volume, _cell_driver
 from shmcmd.observables import Function
 
 pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
@@ -30,13 +29,14 @@ def tuned(sampler):
     return sampler._simulation.chain.drivers["Volume"].tuned
 
 
-def ideal_volumes(axes, n=6):
+def ideal_volumes(axes, n=6, miscount=0):
     """In units of kT / P, with a proposal that knows the law badly."""
     atoms = fluid(n, 0.01, LennardJones(epsilon=0, rc=0.01))
     chosen = [Metropolis(step=1.0), Volume(axes=axes)]
     sampler = Sampler(atoms, kT=1.0, pressure=0.01, moves=chosen, seed=1)
     values = {"stiffness": 1.4, "unseen_force": 20.0, "failures": 0.0, "step": 0.6, "wander": 0.3}
     tuned(sampler).update({name: np.array([x]) for name, x in values.items()})
+    sampler._simulation.chain.kernels[-1].bodies += miscount
     sampler._simulation.chain.refresh()
     return 0.01 * n / sampler.run(2500)["density"].series
 
@@ -49,9 +49,8 @@ def test_over_relaxation_keeps_the_gamma_law_of_an_ideal_gas(axes):
         check(estimate(volumes < stats.gamma(7).ppf(share)), share)
 
 
-def test_that_test_sees_a_proposal_taken_for_symmetric(monkeypatch):
-    monkeypatch.setattr(_over_relaxation.OverRelaxation, "cost", lambda *_: 0.0)
-    assert deviation(estimate(ideal_volumes("xyz")), 7) > LIMIT
+def test_that_test_sees_a_wrong_jacobian():
+    assert deviation(estimate(ideal_volumes("xyz", miscount=-1)), 7) > LIMIT
 
 
 def liquid(uniform_only, sweeps, monkeypatch, **potential):
@@ -149,9 +148,9 @@ def skewed_mixture(n, **potential):
     return atoms
 
 
-def energy_after(atoms, strain, step):
+def energy_after(atoms, generator, step):
     strained = atoms.copy()
-    strained.set_cell(strain.cell_after(atoms.cell.array, step), scale_atoms=True)
+    strained.set_cell(expm(step * generator) @ atoms.cell.array, scale_atoms=True)
     return atoms.calc.get_potential_energy(strained)
 
 
@@ -159,13 +158,17 @@ def test_each_strain_has_the_energy_and_virial_of_the_calculator():
     atoms = skewed_mixture(108, rc=2.2, truncation="force-shift")
     system = System(atoms, atoms.calc, 1.0)
     pricing = straining.Straining(system)
-    for strain in strains_of(["xyz"], False) + strains_of(["xz", "y"], True):
-        slope = (energy_after(atoms, strain, 1e-6) - energy_after(atoms, strain, -1e-6)) / 2e-6
-        assert pricing.virial(strain) == pytest.approx(-slope, rel=1e-5)
-        change = energy_after(atoms, strain, 0.03) - atoms.get_potential_energy()
-        assert pricing.delta(strain, 0.03, Stream(0)) == pytest.approx(change)
+    stretches = [np.eye(3) / 3, np.diag([0.5, 0, 0.5]), np.diag([0.0, 1, 0])]
+    generators = stretches + [np.eye(9)[k].reshape(3, 3) for k in (3, 6, 7)]
+    strains = straining.strains_of(["xyz", "xz", "y"], shear=True)
+    for strain, generator in zip(strains, generators, strict=True):
+        rise = energy_after(atoms, generator, 1e-6) - energy_after(atoms, generator, -1e-6)
+        assert pricing.virial(strain) == pytest.approx(-rise / 2e-6, rel=1e-5)
+        change = energy_after(atoms, generator, 0.03) - atoms.get_potential_energy()
+        assert pricing.try_step(strain, 0.03, 0) == pytest.approx(change)
         pricing.revert()
         assert np.array_equal(system.positions, atoms.positions)
+        assert system.energy() == pytest.approx(atoms.get_potential_energy())
 
 
 def cluster():
@@ -185,12 +188,12 @@ def cluster():
 )
 def test_sampled_far_pairs_give_the_boltzmann_factor_of_all(atoms, step, monkeypatch):
     monkeypatch.setattr(straining, "_FAR_VARIANCE", 0.7)
-    system, strain = System(atoms, atoms.calc, 1.5), strains_of(["xyz"], False)[0]
+    system, strain = System(atoms, atoms.calc, 1.5), straining.strains_of(["xyz"], False)[0]
     pricing = straining.Straining(system)
     pricing.near_radius, errors = 2.0, np.empty(400)
-    exact = energy_after(atoms, strain, step) - atoms.get_potential_energy()
+    exact = energy_after(atoms, np.eye(3) / 3, step) - atoms.get_potential_energy()
     for k in range(len(errors)):
-        errors[k] = (pricing.delta(strain, step, Stream(k)) - exact) / system.kT
+        errors[k] = (pricing.try_step(strain, step, k) - exact) / system.kT
         pricing.revert()
     assert not system.bounds_broken
     # An estimate of the change that is merely unbiased would give the second number.
@@ -198,7 +201,7 @@ def test_sampled_far_pairs_give_the_boltzmann_factor_of_all(atoms, step, monkeyp
 
 
 def test_a_far_pair_beyond_its_bound_stops_the_run(monkeypatch):
-    monkeypatch.setattr(_volume, "choose_scaling_radius", lambda _: 1.5)
+    monkeypatch.setattr(_cell_driver, "choose_scaling_radius", lambda _: 1.5)
     monkeypatch.setattr(straining, "_MARGIN", 0.3)
     with pytest.raises(RuntimeError, match="bounds"):
         sample(fluid(108, 0.6, rc="half-box"), 10, 0, kT=2.0, pressure=2.0)
@@ -211,7 +214,7 @@ def test_a_fluid_has_the_same_law_with_far_pairs_sampled(monkeypatch):
         return sample(atoms, 5000, kT=2.0, pressure=1.8, moves=Metropolis())
 
     right = run()
-    monkeypatch.setattr(_volume, "choose_scaling_radius", lambda _: 1.5)
+    monkeypatch.setattr(_cell_driver, "choose_scaling_radius", lambda _: 1.5)
     found = run()
     check(found["density"], right["density"], 0.97 * right["density"].mean)
     check(found["energy"], right["energy"])

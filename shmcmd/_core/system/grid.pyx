@@ -2,12 +2,50 @@
 
 import numpy as np
 
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN, fabs, rint
 from libc.stdint cimport INT32_MAX, uintptr_t
 from libc.string cimport memset
 
 # No search goes farther than this many cutoffs from its particle.
 LONGEST_SEARCH = 1.5
+cdef double MOST_CELLS_ON_AXIS = 2**28
+
+
+def volume_of(const double[:, :] cell):
+    cdef double volume = 0
+    cdef int a, b, c
+    for a in range(3):
+        b, c = (a + 1) % 3, (a + 2) % 3
+        volume += cell[0, a] * (cell[1, b] * cell[2, c] - cell[1, c] * cell[2, b])
+    return fabs(volume)
+
+
+def shape_of(const double[:, :] cell):
+    """The inverse of a cell, the distances between its opposite faces, and the grid's skew."""
+    cdef double[:, ::1] diagonal
+    if cell[0, 1] or cell[0, 2] or cell[1, 0] or cell[1, 2] or cell[2, 0] or cell[2, 1]:
+        inverse = np.linalg.inv(cell)
+        heights = 1 / np.sqrt(np.square(inverse).sum(axis=0))
+        normals = inverse * heights
+        return inverse, heights.tolist(), float(np.linalg.eigvalsh(normals.T @ normals)[2])
+    diagonal = inverse = np.zeros((3, 3))
+    diagonal[0, 0], diagonal[1, 1], diagonal[2, 2] = 1 / cell[0, 0], 1 / cell[1, 1], 1 / cell[2, 2]
+    return inverse, [fabs(cell[0, 0]), fabs(cell[1, 1]), fabs(cell[2, 2])], 1.0
+
+
+def divide(list heights, tuple periodic, double width):
+    """The number of cells along each axis, which is zero on an open one, and their widths.
+
+    Each number is rounded so that what one axis loses, the next longer one makes up.
+    """
+    cdef list cells = [0, 0, 0], widths = [width, width, width]
+    cdef double height, count, excess = 1
+    cdef int a
+    for height, a in sorted([(heights[a], a) for a in range(3) if periodic[a]]):
+        count = max(1, rint(min(height / width / excess, MOST_CELLS_ON_AXIS)))
+        cells[a], widths[a] = <int>count, height / count
+        excess = min(max(excess * count / (height / width), 0.7), 1.4)
+    return tuple(cells), tuple(widths)
 
 
 cdef class CellGrid:

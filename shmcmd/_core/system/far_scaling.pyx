@@ -1,51 +1,13 @@
-"""Sums over pairs for a change of the cell. _system/straining.py says how they are used."""
-
-import numpy as np
+"""Samples the far pairs of a scaled system. _system/straining.py says why that is exact."""
 
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
-from ..isa cimport chosen_isa
 from ..rng cimport Rng, exponential, open_stream, uniform
 from ..terms.pair cimport Pair, PairFunction, pair_value
-from .configuration cimport OldSite, row_of, should_stop, take_out
+from .configuration cimport row_of, should_stop
 from .grid cimport Grid, Place, Row, locate_wrapped, nth_slot, separation
-from .search cimport Found
 from .system cimport System
-
-
-cdef extern from * nogil:
-    """
-    #define LOOP_FILE "virial_loops.h"
-    #include "simd/each_isa.h"
-    #define add_virials(...) CALL_LOOP(add_virials, __VA_ARGS__)
-    """
-    int loop_isa
-    void add_virials(const Pair*, const Found*, double* sums)
-
-loop_isa = chosen_isa()
-
-
-def virial_tensor(System system):
-    """The sum of force times separation, for single atoms without charges.
-
-    It makes the running sums afresh too.
-    """
-    cdef double[7] sums = [0, 0, 0, 0, 0, 0, 0]
-    cdef OldSite site
-    cdef int i
-    with nogil:
-        system.build_grid()
-        for i in range(system.n):
-            take_out(system, i, &site)  # for good, so that each pair is met once
-            system.find(system.spaces, site.x, site.first_kind, system.cutoff)
-            add_virials(system.pair, &system.spaces.found, sums)
-            if should_stop(system.spaces):
-                break
-    system.raise_pending()
-    xx, yy, zz, yz, xz, xy, energy = sums
-    system.set_counters(system.sweeps, system.replaced_at, system.cutoff, energy, xx + yy + zz)
-    return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
 
 
 cdef struct FarPairs:

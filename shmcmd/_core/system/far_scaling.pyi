@@ -3,7 +3,6 @@ from numpy import ndarray
 from ..terms.pair import PairFunction
 from .system import System
 
-def virial_tensor(system: System) -> ndarray: ...
 def count_far_changes(
     system: System,
     old: PairFunction,
