@@ -30,8 +30,10 @@ THERMOSTATS = {
     },
 }
 BAROSTAT_TIMES = (0.15, 0.4, 1.0)
-# The best that --scan found, and the longest step whose bias in the energy is under 0.1 %.
+# --scan tells none of these settings from the best. It finds a bias in the energy of about
+# 37 step² of its value, so this step is the longest that keeps the bias under 0.1 %.
 BEST, STEP, SKIN = ("CSVR 0.005", 1.0), 0.005, 0.5
+SCANNED_STEPS = 0.008, 0.012, 0.016
 STEPS_PER_SAMPLE = 5
 
 
@@ -97,7 +99,7 @@ def fluid(n: int, rc: float | str = CUTOFF) -> Atoms:
     """Melted, since a lattice could last."""
     atoms = shmcmd.lj_fluid(n, DENSITY)
     atoms.calc = shmcmd.LennardJones(rc=CUTOFF, truncation="tail")
-    shmcmd.Sampler(atoms, kT=3.0, seed=1).equilibrate(40)
+    shmcmd.Sampler(atoms, kT=3.0, seed=1).equilibrate(30)
     atoms.calc = shmcmd.LennardJones(rc=rc, truncation="tail")
     return atoms
 
@@ -105,14 +107,14 @@ def fluid(n: int, rc: float | str = CUTOFF) -> Atoms:
 def correlation_times(series: np.ndarray) -> tuple[np.ndarray, float]:
     """Of each row, in samples; and their relative standard error.
 
-    The window is flat out to four times the longest partial sum of any row, and then tapers off, so
+    The window is flat out to twice the longest partial sum of any row, and then tapers off, so
     that the oscillation of a barostat neither closes it early nor shows in the sum.
     """
     centred, n = series - series.mean(axis=1, keepdims=True), series.shape[1]
     covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * n)) ** 2)[:, : n // 4]
     correlation, lags = covariance / covariance[:, :1], np.arange(n // 4)
     longest = np.maximum.accumulate(2 * np.cumsum(correlation, axis=1).max(axis=0) - 1)
-    width = next((k for k in lags if k >= 4 * longest[k]), n // 8)
+    width = next((k for k in lags if k >= 2 * longest[k]), n // 8)
     window = np.clip(2 - lags / width, 0, 1)
     return 2 * correlation @ window - 1, math.sqrt(4 * (window @ window) / n)
 
@@ -165,11 +167,11 @@ def against_lammps(sizes: list[int], seconds: float) -> None:
 def half_box(sizes: list[int]) -> None:
     rows = []
     for n in sizes:
-        sweeps = max(8, 60_000 // n)
-        free = Ours(atoms := fluid(n, "half-box"), 60)
+        sweeps = max(4, 60_000 // n)
+        free = Ours(atoms := fluid(n, "half-box"), 40)
         copy = atoms.copy()
         copy.calc = atoms.calc
-        fixed = Ours(copy, 20, pressure=None)
+        fixed = Ours(copy, 8, pressure=None)
         times = [[1e6 * x.run(sweeps)[1] / sweeps / n for x in (free, fixed)] for _ in range(3)]
         at_pressure, at_volume = np.median(times, axis=0)
         accepted = free.sampler.result.acceptance["Volume"]
@@ -181,8 +183,8 @@ def half_box(sizes: list[int]) -> None:
 def scan(seconds: float) -> None:
     atoms, rows = fluid(500), []
     Ours(atoms, 200)
-    settings = [(*x, STEP) for x in itertools.product(THERMOSTATS, BAROSTAT_TIMES)]
-    for setting in settings + [(*BEST, step) for step in (0.012, 0.016)]:
+    settings = [(*x, SCANNED_STEPS[0]) for x in itertools.product(THERMOSTATS, BAROSTAT_TIMES)]
+    for setting in settings + [(*BEST, step) for step in SCANNED_STEPS[1:]]:
         found = race([Lammps(atoms, *setting)], [seconds], 1)[0]
         steps = f"{found.times[0] * STEPS_PER_SAMPLE:.0f} ± {found.error:.0%}"
         rows.append([*map(str, setting), *found.means, steps, f"{found.rates[0]:.1f}"])
@@ -194,7 +196,7 @@ def main() -> None:
     add = parser.add_argument
     add("--seconds", type=float, default=14.0, help="of our sampling at N = 500")
     add("--sizes", type=int, nargs="*", default=[500, 4000], help="for the race with LAMMPS")
-    add("--half-box", type=int, nargs="*", default=[4000, 16_384, 62_500], metavar="SIZES")
+    add("--half-box", type=int, nargs="*", default=[4000, 13_500, 62_500], metavar="SIZES")
     add("--scan", action="store_true", help="try the settings of LAMMPS instead")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", shmcmd.ShortRunWarning)

@@ -49,7 +49,8 @@ def test_running_energies_are_those_of_a_fresh_sum(name):
         Function("true", lambda x: x.get_potential_energy()),
         Function("virial", lambda x: len(x) * 2 / x.get_volume() - x.get_stress()[:3].mean()),
     ]
-    result = sample(atoms, 8, 20, kT=2.0, observables=true, **CASES[name])
+    sweeps = 30 if name == "pressure" else 8  # few volume moves are rejected
+    result = sample(atoms, sweeps, 20, kT=2.0, observables=true, **CASES[name])
     np.testing.assert_allclose(result["energy"].series, result["true"].series, atol=1e-6)
     np.testing.assert_allclose(result["pressure"].series, result["virial"].series, atol=1e-7)
     assert all(

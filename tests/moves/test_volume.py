@@ -1,7 +1,6 @@
 """Over-relaxation, changes of shape, and the sampled far pairs of a scaling."""
 
 import itertools
-import pickle
 
 import numpy as np
 import pytest
@@ -134,7 +133,7 @@ def test_one_axis_of_a_harmonic_crystal_has_the_length_that_its_modes_give():
         weights = heights**power * np.exp(min(free) - np.array(free))
         return weights @ heights / weights.sum()
 
-    cells = cells_of_crystal(Volume(axes="z"), 1500, pressure)
+    cells = cells_of_crystal(Volume(axes="z"), 4000, pressure)
     assert (cells[:, :2] == np.diag([EDGE] * 3)[:2]).all()
     # The crystal as a whole may be anywhere, hence one power of V. Without the Jacobian, 108 less.
     check(estimate(cells[:, 2, 2]), mean_height(1), mean_height(1 - 108))
@@ -236,13 +235,14 @@ CASES = {
 
 @pytest.mark.filterwarnings("ignore:.*rc")
 @pytest.mark.parametrize("case", ["liquid", "crystal", "half-box", "water"])
-def test_neither_saving_nor_measuring_changes_the_chain(case):
+def test_neither_saving_nor_measuring_changes_the_chain(case, tmp_path):
     make, volume, kT, pressure = CASES[case]
     atoms = make()
     sampler = Sampler(atoms, kT=kT, pressure=pressure, moves=[ExactRBSHMC(), volume], seed=1)
     start, bond = atoms.cell.array.copy(), atoms.get_distance(0, 1)
     sampler.equilibrate(11)
-    twin = pickle.loads(pickle.dumps(sampler))
+    sampler.save(tmp_path / "state.npz")
+    twin = Sampler.load(tmp_path / "state.npz")
     for x, every in (sampler, 1), (twin, None):
         tuned(x)["failures"][:] = 0.5
         x.equilibrate(2)
