@@ -17,7 +17,7 @@ _VOXEL, _MOST_VOXELS = 0.4, 150_000  # Å
 _ATOM_TRIALS, _MOLECULE_TRIALS, _FIRST_TRIALS, _HOPELESS = 8, 48, 8, 25.0
 # Insertions go by powers of the Boltzmann factor, in these shares. The flatter ones find the room
 # that is left in a full host, and the uniform one keeps every place within reach.
-_POWERS_AND_SHARES = ((1.0, 0.75), (0.3, 0.24), (0.0, 0.01))
+_POWERS_AND_SHARES = ((1.0, 0.65), (0.3, 0.34), (0.0, 0.01))
 _BATCH, _FEWEST_BATCHES, _MOST_BATCHES, _PRECISION = 10_000, 50, 100, 2e-3
 
 

@@ -27,6 +27,7 @@ _COULOMB_WELL = 15.0  # kT more, for what hydrogen bonds and the like can make u
 # In a host, the first test of an insertion allows for this many kT of attraction by other guests,
 # and for so many times their mean pair energy, of which a newcomer gains about two.
 _LEAST_MARGIN, _MARGIN_PER_PAIR_ENERGY = 0.5, 3.0
+_REPULSION = 4.0  # kT, that the first test of a deletion allows for
 # Beyond these N has run away. docs/limits.md states them.
 MOST_ATOMS, _MOST_NEIGHBOURS, _DEEPEST_INSERTION = 10_000_000, 3000, 1000.0
 
@@ -93,7 +94,7 @@ class ExchangeDriver(Driver):
             salt.attempts = 1 + attempts // (3 * len(salt.ions))
         self.kernel.insertion_share = self.tuned["insertion_share"]
         if self.kernel.placement is not None:
-            self.kernel.margin = self.tuned["margin"]
+            self.kernel.attraction, self.kernel.repulsion = self.tuned["margin"], _REPULSION
 
     def tune(self) -> None:
         """Aims at as many insertions that are priced as deletions."""
@@ -103,12 +104,13 @@ class ExchangeDriver(Driver):
             tuned, share = self.tuned, self.tuned["insertion_share"]
             clear = 1 - tally["screened"] / (share * tally["attempted"])
             ratio = 1 / min(max(clear, 1 / _MOST_INSERTIONS_PER_DELETION), 1)
-            attempts = (
-                _PRICED_PER_ATOM
-                * max(self.system.populations.sum(), _FEWEST_ATOMS)
-                * (1 + ratio)
-                / 2
-            )
+            per_priced = 1 + ratio
+            if (kernel := self.kernel).placement is not None:
+                passed = 1 - kernel.screened_deletions / max(kernel.deletions, 1)
+                insertions, ratio = ratio, max(ratio * passed, 1)
+                per_priced = insertions * (1 + 1 / ratio)
+            bodies = max(self.system.populations.sum(), _FEWEST_ATOMS)
+            attempts = _PRICED_PER_ATOM * bodies * per_priced / 2
             tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
             tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
             if self.kernel.placement is not None:
@@ -179,11 +181,13 @@ def overlap_radii(system: System, activity: float) -> np.ndarray:
     """For each pair of types, how close a neighbour must be to make an insertion hopeless."""
     model = system.model
     radii = np.zeros_like(model.sigma)
+    # In a host, an insertion that misses this test is dear, since it reads the host's tables.
+    well = _COULOMB_WELL * (model.coulomb is not None and not isinstance(model.field, HostField))
     for a, b in np.ndindex(*radii.shape):
         sigma = model.sigma[a, b]
         r = min(1.2 * sigma, model.pair.cutoffs[a, b]) * np.linspace(0.005, 1 - 1e-9, 200)
         u = model.pair(r, a, b)[0]
-        paid = max(math.log(activity * sigma**3), 0) + _COULOMB_WELL * (model.coulomb is not None)
+        paid = max(math.log(activity * sigma**3), 0) + well
         # The other neighbours of a hole can make up for some of it.
         high = u > (_OVERLAP_HEIGHT + paid) * system.kT - 4 * min(u.min(), 0)
         radii[a, b] = r[np.logical_and.accumulate(high)].max(initial=0)

@@ -11,7 +11,10 @@ class ExchangeMove(Move):
     ln_activity: ndarray
     far: FarField | None
     placement: Placement | None
-    margin: float
+    attraction: float
+    repulsion: float
+    deletions: int
+    screened_deletions: int
     transitions: ndarray | None
     lowest_insertion: float
     def set_overlap(self, radii: ndarray) -> None: ...

@@ -12,7 +12,7 @@ from ..system.configuration cimport (
     MOST_SITES, OldSite, component_at, set_sphere, should_stop,
 )
 from ..system.far cimport FarField
-from ..system.grid cimport SHMCMD_CHECKED, draw_point
+from ..system.grid cimport SHMCMD_CHECKED, draw_point, locate
 from ..system.rigid cimport draw_sites
 from ..system.search cimport Sphere, neighbour
 from ..system.system cimport ACCEPTED, MOST_PREPARED, attempt, commit, delta, open_change, revert
@@ -23,6 +23,7 @@ from .sweep cimport Move
 cdef enum:
     DRAWN_AHEAD = 32  # attempts, so that the waits of their searches overlap
     FEWEST_IN_STRETCH = 1024  # attempts between two builds of the grid
+    FEWEST_IN_HOST = 8192  # where each build also reads the host's tables for all sites
 
 
 @cython.final
@@ -37,9 +38,9 @@ cdef class ExchangeMove(Move):
     Most insertions into a liquid overlap a neighbour, which a short search finds. Those are
     rejected at once, and so that detailed balance holds, a body that overlaps is never deleted.
 
-    In a host, insertions are drawn from `placement`. They first meet a test on the host's energy
-    alone, which allows for `margin` kT of attraction by other guests. The factor of the acceptance
-    ratio that this takes is left out of the later tests, and of that of the deletion.
+    In a host, insertions are drawn from `placement`, and each attempt has a first test on the
+    host's energy alone. That allows for `attraction` or `repulsion` kT from other guests. The
+    factor of the acceptance ratio that it takes is left out of the later tests.
     """
 
     cdef public int attempts
@@ -48,9 +49,10 @@ cdef class ExchangeMove(Move):
     cdef public const double[:, ::1] ln_activity
     cdef public FarField far
     cdef public Placement placement
-    cdef public double margin
+    cdef public double attraction, repulsion
     cdef public object transitions
     cdef readonly double lowest_insertion  # the lowest pair energy of a body that was inserted
+    cdef readonly int deletions, screened_deletions  # in the latest sweep
     cdef double[:, ::1] _transitions
     cdef const double[::1] overlap2, overlap_radii
     cdef double ln_volume
@@ -63,18 +65,19 @@ cdef class ExchangeMove(Move):
 
     cpdef sweep(self):
         cdef int c, stretch, ahead, left = self.attempts, largest = 1
+        cdef int fewest = FEWEST_IN_STRETCH if self.placement is None else FEWEST_IN_HOST
         cdef double radius = self.system.cutoff if self.far is None else self.far.near_radius
         self.open_rng(&self.proposals, 0)
         self.open_rng(&self.tests, 1)
         self._transitions = self.transitions
         # With the ratio of the chances to propose a deletion and an insertion.
         self.ln_volume = log(self.system.volume * (1 / self.insertion_share - 1))
-        self.lowest_insertion = 0
+        self.lowest_insertion = self.deletions = self.screened_deletions = 0
         for c in self.exchanged:
             largest = max(largest, self.system.components[c].size)
         ahead = min(DRAWN_AHEAD, MOST_PREPARED // largest)
         while left > 0:
-            stretch = min(left, max(self.system.n, FEWEST_IN_STRETCH))
+            stretch = min(left, max(self.system.n, fewest))
             left -= stretch
             self.system.reserve(self.system.n + stretch * <Py_ssize_t>largest)
             self.system.start_changes()
@@ -93,24 +96,25 @@ cdef class ExchangeMove(Move):
         cdef Sphere spheres[DRAWN_AHEAD]
         cdef NewSite* inserted[DRAWN_AHEAD]  # the first site of each insertion; NULL for a deletion
         cdef int choices[DRAWN_AHEAD]
-        cdef double ln_densities[DRAWN_AHEAD]
-        cdef double center[3]
+        cdef double centers[DRAWN_AHEAD][3]
         cdef int c, k, m = 0
         for k in range(n):
             choices[k], inserted[k] = below(&self.proposals, self.exchanged.shape[0]), NULL
             if uniform(&self.proposals) < self.insertion_share:
                 c, inserted[k] = self.exchanged[choices[k]], sites + m
-                draw_point(self.system.grid, &self.proposals, center)
-                ln_densities[k] = 0
+                draw_point(self.system.grid, &self.proposals, centers[k])
                 if self.placement is not None:
-                    self.placement.draw(c, &self.proposals, center)
-                    ln_densities[k] = self.placement.ln_density(c, center)
-                draw_sites(self.system.components + c, center, &self.proposals, sites + m)
+                    self.placement.draw(c, &self.proposals, centers[k])
+                draw_sites(self.system.components + c, centers[k], &self.proposals, sites + m)
                 m += self.system.components[c].size
-        self.system.prepare_sites(self.system.spaces, sites, m)
+        # A host's tables miss the cache, so they are read only for insertions that overlap nothing.
+        if self.placement is None:
+            self.system.prepare_sites(self.system.spaces, sites, m)
         m = 0
         for k in range(n):
             if inserted[k] != NULL:
+                if self.placement is not None:
+                    locate(self.system.grid, inserted[k].x, &inserted[k].to)
                 set_sphere(spheres + m, inserted[k].to.x, self.overlap_radii[inserted[k].type])
                 m += 1
         self.system.place(spheres, m)
@@ -119,7 +123,7 @@ cdef class ExchangeMove(Move):
             if self.transitions is not None:
                 self._transitions[self.system.population_of[self.exchanged[choices[k]]], 0] += 1
             if inserted[k] != NULL:
-                self.try_insertion(choices[k], inserted[k], spheres + m, ln_densities[k])
+                self.try_insertion(choices[k], inserted[k], spheres + m, centers[k])
                 m += 1
             else:
                 self.try_deletion(choices[k])
@@ -152,17 +156,27 @@ cdef class ExchangeMove(Move):
         """Of an insertion. Transition counts need the whole chance, so they have no first test."""
         if self.transitions is not None:
             return 0
-        return min(ln_ratio - in_host / self.system.kT + self.margin, 0)
+        ln_ratio -= in_host / self.system.kT
+        return min(ln_ratio + self.attraction, 0) + max(ln_ratio - self.repulsion, 0)
 
     cdef inline void try_insertion(
-        self, int choice, NewSite* sites, Sphere* sphere, double ln_density
+        self, int choice, NewSite* sites, Sphere* sphere, const double* center
     ) noexcept nogil:
         cdef Change change
         cdef int k, c = self.exchanged[choice], n = self.system.population_of[c]
         change.n_old, change.n_new = 0, self.system.components[c].size
         change.new, change.displaced = sites, False
-        cdef double first, in_host = 0, ln_ratio = self.ln_ratio(choice, n) - ln_density
+        cdef double first, ln_ratio, in_host = 0
+        for k in range(change.n_new):
+            if k > 0 and self.placement is not None:
+                locate(self.system.grid, sites[k].x, &sites[k].to)
+            if self.overlaps(sites[k].to.x, sites[k].type, sphere if k == 0 else NULL):
+                self.tally.screened += 1
+                return
+        ln_ratio = self.ln_ratio(choice, n)
         if self.placement is not None:
+            ln_ratio -= self.placement.ln_density(c, center)
+            self.system.prepare_sites(self.system.spaces, sites, change.n_new)
             for k in range(change.n_new):
                 in_host += sites[k].field
             first = self.ln_first_factor(ln_ratio, in_host)
@@ -170,10 +184,6 @@ cdef class ExchangeMove(Move):
                 self.tally.screened += 1
                 return
             ln_ratio -= first
-        for k in range(change.n_new):
-            if self.overlaps(sites[k].to.x, sites[k].type, sphere if k == 0 else NULL):
-                self.tally.screened += 1
-                return
         # Sweeps go in the order of indices. Were a new body always last, that order would depend
         # on the positions, and bias them.
         while True:
@@ -194,6 +204,11 @@ cdef class ExchangeMove(Move):
             first = self.system.n - 1 - below(&self.proposals, self.system.n_mobile)
             if component_at(self.system, first) == c:
                 break
+        cdef double ln_ratio = self.ln_ratio(choice, n - 1)
+        self.deletions += 1
+        if self.placement is not None and not self.may_leave_host(c, first, &ln_ratio):
+            self.screened_deletions += 1
+            return
         change.n_old, change.n_new = self.system.components[c].size, 0
         change.old, change.displaced = sites, False
         for k in range(change.n_old):
@@ -202,27 +217,24 @@ cdef class ExchangeMove(Move):
         for k in range(change.n_old):
             overlapping = overlapping or self.overlaps(sites[k].x, sites[k].type, NULL)
         revert(self.system, &change)
-        if overlapping:
-            return
-        cdef double ln_ratio = self.ln_ratio(choice, n - 1)
-        if self.placement is not None:
-            ln_ratio = self.ln_ratio_in_host(ln_ratio, c, sites)
-        self.test(&change, -ln_ratio, n)
+        if not overlapping:
+            self.test(&change, -ln_ratio, n)
 
-    cdef inline double ln_ratio_in_host(
-        self, double ln_ratio, int c, const OldSite* sites
-    ) noexcept nogil:
-        """What try_insertion would have passed to its test, for a body that is there."""
-        cdef const double* xyz = self.system.xyz + 3 * <Py_ssize_t>sites.index
+    cdef inline bint may_leave_host(self, int c, int first, double* ln_ratio) noexcept nogil:
+        """The first test of a deletion. `ln_ratio` is that of the opposite insertion."""
+        cdef const double* xyz = self.system.xyz + 3 * <Py_ssize_t>first
+        cdef const double* energies = <double*>self.system._field_energies.data + first
         cdef double[3] center = [0, 0, 0]
-        cdef double in_host = 0
+        cdef double ln_factor, in_host = 0
         cdef int a, k
         for k in range(self.system.components[c].size):
-            in_host += self.system.field.energy(sites[k].x, sites[k].type)
+            in_host += energies[k]
             for a in range(3):
                 center[a] += self.system.components[c].shares[k] * xyz[3 * k + a]
-        ln_ratio -= self.placement.ln_density(c, center)
-        return ln_ratio - self.ln_first_factor(ln_ratio, in_host)
+        ln_ratio[0] -= self.placement.ln_density(c, center)
+        ln_factor = self.ln_first_factor(ln_ratio[0], in_host)
+        ln_ratio[0] -= ln_factor
+        return ln_factor <= 0 or metropolis(&self.tests, ln_factor)
 
     cdef inline bint test(self, Change* change, double ln_ratio, int n) noexcept nogil:
         cdef double cost
