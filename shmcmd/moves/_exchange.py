@@ -21,13 +21,14 @@ _PRICED_PER_ATOM = 3.0
 _FEWEST_ATOMS = 8  # that the attempts are counted for
 # An insertion that overlaps costs a small part of a deletion, so more of them are tried.
 _MOST_INSERTIONS_PER_DELETION = 12.0
+_MOST_IN_HOST = 30.0  # in a full one, N changes only as fast as holes are found
 # Two atoms overlap where their energy is so many kT above what the reservoir can pay for.
 _OVERLAP_HEIGHT = 8.0
 _COULOMB_WELL = 15.0  # kT more, for what hydrogen bonds and the like can make up for
 # In a host, the first test of an insertion allows for this many kT of attraction by other guests,
 # and for so many times their mean pair energy, of which a newcomer gains about two.
 _LEAST_MARGIN, _MARGIN_PER_PAIR_ENERGY = 0.5, 3.0
-_REPULSION = 4.0  # kT, that the first test of a deletion allows for
+_REPULSION = 2.0  # kT, that the first test of a deletion allows for
 # Beyond these N has run away. docs/limits.md states them.
 MOST_ATOMS, _MOST_NEIGHBOURS, _DEEPEST_INSERTION = 10_000_000, 3000, 1000.0
 
@@ -103,14 +104,10 @@ class ExchangeDriver(Driver):
         ):
             tuned, share = self.tuned, self.tuned["insertion_share"]
             clear = 1 - tally["screened"] / (share * tally["attempted"])
-            ratio = 1 / min(max(clear, 1 / _MOST_INSERTIONS_PER_DELETION), 1)
-            per_priced = 1 + ratio
-            if (kernel := self.kernel).placement is not None:
-                passed = 1 - kernel.screened_deletions / max(kernel.deletions, 1)
-                insertions, ratio = ratio, max(ratio * passed, 1)
-                per_priced = insertions * (1 + 1 / ratio)
+            most = _MOST_IN_HOST if self.kernel.placement else _MOST_INSERTIONS_PER_DELETION
+            ratio = 1 / min(max(clear, 1 / most), 1)
             bodies = max(self.system.populations.sum(), _FEWEST_ATOMS)
-            attempts = _PRICED_PER_ATOM * bodies * per_priced / 2
+            attempts = _PRICED_PER_ATOM * bodies * (1 + ratio) / 2
             tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
             tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
             if self.kernel.placement is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.moves import sweep
 from .._core.moves.rigid_leapfrog import RigidLeapfrog
 from .._core.system.grid import LONGEST_SEARCH
+from .._core.terms.host import HostField
 from .._system.geometry import half_box
 from .._system.system import System
 from ._base import MOVES_PER_ROUND, take_tally
@@ -26,7 +27,7 @@ _SWEEPS_PER_STRAIGHT = 16  # in a liquid; that one keeps the long jumps going
 
 
 class MoleculeDriver(RigidDriver):
-    """In a field the paths would feel too little of the force, so all moves are then straight."""
+    """Paths feel a host, but no other field, so in one of those all moves are straight."""
 
     lengths = ("step", "path_step")
 
@@ -38,6 +39,8 @@ class MoleculeDriver(RigidDriver):
         self.leapfrog.coulomb_constant = (
             system.model.coulomb.constant if system.model.coulomb else 0
         )
+        field = system.model.field
+        self.leapfrog.host = field if isinstance(field, HostField) else None
         self.turns = _Turns(system, self.kernel, self.leapfrog)
         self.kernels = [self.turns]
         self.by_component = np.zeros((len(self.sigma), 4))
@@ -68,7 +71,8 @@ class MoleculeDriver(RigidDriver):
         super().tune()
         tuned, system = self.tuned, self.system
         jumping = tuned["long_acceptance"][system.populations > 0].max(initial=0)
-        tuned["in_liquid"] = float(jumping < _JUMPS_IN_A_LIQUID and system.model.field is None)
+        has_forces = system.model.field is self.leapfrog.host
+        tuned["in_liquid"] = float(jumping < _JUMPS_IN_A_LIQUID and has_forces)
         attempts, accepted, forces, torques = self.by_component.T
         fresh = attempts >= np.clip(4 * system.populations, 100, MOVES_PER_ROUND)
         if fresh.any():

@@ -13,8 +13,6 @@ class ExchangeMove(Move):
     placement: Placement | None
     attraction: float
     repulsion: float
-    deletions: int
-    screened_deletions: int
     transitions: ndarray | None
     lowest_insertion: float
     def set_overlap(self, radii: ndarray) -> None: ...

@@ -52,7 +52,6 @@ cdef class ExchangeMove(Move):
     cdef public double attraction, repulsion
     cdef public object transitions
     cdef readonly double lowest_insertion  # the lowest pair energy of a body that was inserted
-    cdef readonly int deletions, screened_deletions  # in the latest sweep
     cdef double[:, ::1] _transitions
     cdef const double[::1] overlap2, overlap_radii
     cdef double ln_volume
@@ -72,7 +71,7 @@ cdef class ExchangeMove(Move):
         self._transitions = self.transitions
         # With the ratio of the chances to propose a deletion and an insertion.
         self.ln_volume = log(self.system.volume * (1 / self.insertion_share - 1))
-        self.lowest_insertion = self.deletions = self.screened_deletions = 0
+        self.lowest_insertion = 0
         for c in self.exchanged:
             largest = max(largest, self.system.components[c].size)
         ahead = min(DRAWN_AHEAD, MOST_PREPARED // largest)
@@ -205,9 +204,7 @@ cdef class ExchangeMove(Move):
             if component_at(self.system, first) == c:
                 break
         cdef double ln_ratio = self.ln_ratio(choice, n - 1)
-        self.deletions += 1
         if self.placement is not None and not self.may_leave_host(c, first, &ln_ratio):
-            self.screened_deletions += 1
             return
         change.n_old, change.n_new = self.system.components[c].size, 0
         change.old, change.displaced = sites, False

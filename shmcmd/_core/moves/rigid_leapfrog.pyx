@@ -16,6 +16,7 @@ from ..system.grid cimport SHMCMD_CHECKED, Place, locate
 from ..system.rigid cimport Rotation, rotate
 from ..system.search cimport Found, Sphere
 from ..system.system cimport commit, delta, revert
+from ..terms.host cimport HostField
 from ..terms.pair cimport VECTOR_PADDING, Pair
 from .momenta cimport new_total
 from .sweep cimport Move
@@ -68,6 +69,7 @@ cdef class RigidLeapfrog(Move):
     cdef public double force_range, coulomb_constant, redraw_chance
     cdef public const double[:, ::1] settings
     cdef public SiteArray momenta  # six doubles, at a molecule's first site
+    cdef public HostField host  # whose force the paths also feel, unless None
     cdef public object by_component
     cdef double[:, ::1] _by_component
     cdef float[:, ::1] rows
@@ -161,7 +163,7 @@ cdef class RigidLeapfrog(Move):
         )
         for a in range(6):
             p[a] = kept[a]
-        cdef bint accepted = self.integrate(c, n, sites, shift, p) and self.test(
+        cdef bint accepted = self.integrate(c, n, center, sites, shift, p) and self.test(
             first, size, center, shift, sites, _kinetic_energy(p) - _kinetic_energy(kept)
         )
         for a in range(6):
@@ -173,7 +175,9 @@ cdef class RigidLeapfrog(Move):
             self._by_component[c, 1] += accepted
         return 0
 
-    cdef bint integrate(self, int c, int n, RigidSite* sites, double* shift, double* p) noexcept:
+    cdef bint integrate(
+        self, int c, int n, const double* center, RigidSite* sites, double* shift, double* p
+    ) noexcept:
         """Drift, kick, drift, `steps` times. False if the centre has strayed too far."""
         cdef double jitter = 1 + JITTER * (2 * uniform(&self.proposals) - 1), share, scale
         cdef double[2] step = [jitter * self.settings[c, 0], jitter * self.settings[c, 1]]
@@ -189,6 +193,8 @@ cdef class RigidLeapfrog(Move):
                     &self.rows[0, 0], self.rows.shape[1], n, sites, size, shift, self.force_range,
                     force,
                 )
+                if self.host is not None:
+                    self.add_host_force(c, center, shift, sites, force)
                 for a in range(6):
                     force[a] /= self.system.kT
                     p[a] += step[a // 3] * force[a]
@@ -212,6 +218,24 @@ cdef class RigidLeapfrog(Move):
             if not (_square(path[s]) < self.settings[c, 2] ** 2 > _square(d)):
                 return False
         return _square(p + 3) < 1e100
+
+    cdef void add_host_force(
+        self, int c, const double* center, const double* shift, const RigidSite* sites,
+        double* force_and_torque,
+    ) noexcept:
+        cdef double[3] x, force
+        cdef const double* arm
+        cdef int a, k
+        for k in range(self.system.components[c].size):
+            arm = &sites[k].arm[0]
+            for a in range(3):
+                x[a] = center[a] + shift[a] + arm[a]
+            self.host.force(x, self.system.components[c].types[k], force)
+            for a in range(3):
+                force_and_torque[a] += force[a]
+            force_and_torque[3] += arm[1] * force[2] - arm[2] * force[1]
+            force_and_torque[4] += arm[2] * force[0] - arm[0] * force[2]
+            force_and_torque[5] += arm[0] * force[1] - arm[1] * force[0]
 
     cdef bint test(
         self, int first, int size, const double* center, const double* shift,

@@ -5,9 +5,7 @@ import numpy as np
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, ceil, floor, sqrt
-from libc.stdint cimport int32_t, uint8_t
-
-from .field cimport Field
+from libc.stdint cimport int32_t
 
 
 cdef extern from * nogil:
@@ -27,8 +25,31 @@ cdef extern from * nogil:
         total *= *(const four_floats *)weights[2];
         return (total[0] + total[1]) + (total[2] + total[3]);
     }
+
+    /* Sets `sums` to the slope of that sum along each axis, and last to the sum itself. */
+    static inline void spline_slopes(const float *corner, Py_ssize_t plane, Py_ssize_t row,
+                                     float weights[3][4], float slopes[3][4], float *sums) {
+        four_floats value = {0}, by_x = {0}, by_y = {0};
+        for (int i = 0; i < 4; i++) {
+            four_floats part = {0}, slope = {0};
+            for (int j = 0; j < 4; j++) {
+                four_floats line = *(const four_floats *)(corner + i * plane + j * row);
+                part += weights[1][j] * line, slope += slopes[1][j] * line;
+            }
+            value += weights[0][i] * part, by_x += slopes[0][i] * part;
+            by_y += weights[0][i] * slope;
+        }
+        four_floats z = *(const four_floats *)weights[2], dz = *(const four_floats *)slopes[2];
+        four_floats lanes[4] = {by_x * z, by_y * z, value * dz, value * z};
+        for (int k = 0; k < 4; k++)
+            sums[k] = (lanes[k][0] + lanes[k][1]) + (lanes[k][2] + lanes[k][3]);
+    }
     """
     float spline_sum(const float* corner, Py_ssize_t plane, Py_ssize_t row, float[3][4] weights)
+    void spline_slopes(
+        const float* corner, Py_ssize_t plane, Py_ssize_t row, float[3][4] weights,
+        float[3][4] slopes, float* sums,
+    )
 
 
 @cython.final
@@ -40,14 +61,6 @@ cdef class HostField(Field):
     has g⁻⁶ + offsets[t], with g from `splines[table_of[t]]` unless that index is -1, plus
     charges[t] times the electrostatic potential, which is the last of `splines`.
     """
-
-    cdef readonly object placement  # where insertions are best tried, or None
-    cdef const float[:, :, :, ::1] splines
-    cdef const uint8_t[:, :, :, ::1] forbidden
-    cdef const int32_t[::1] table_of
-    cdef const double[::1] offsets, charges
-    cdef double inverse[3][3]
-    cdef int nodes[3]
 
     def __init__(self, cell, splines, forbidden, table_of, offsets, charges, placement=None):
         self.splines, self.forbidden, self.table_of = splines, forbidden, table_of
@@ -73,34 +86,83 @@ cdef class HostField(Field):
 
     cdef double energy(self, const double* x, int type) noexcept nogil:
         cdef Py_ssize_t row = self.nodes[2] + 3, plane = row * (self.nodes[1] + 3)
-        cdef float weights[3][4]
-        cdef int at[3]
-        cdef int nearest[3]
-        cdef double u, g, energy = self.offsets[type]
-        cdef float t, s, sixth = 1.0 / 6, half = 0.5, two_thirds = 2.0 / 3
-        cdef int a, table = self.table_of[type]
-        for a in range(3):
-            u = x[0] * self.inverse[0][a] + x[1] * self.inverse[1][a] + x[2] * self.inverse[2][a]
-            u -= <long long>u
-            u = (u + (u < 0)) * self.nodes[a]
-            at[a] = min(max(<int>u, 0), self.nodes[a] - 1)
-            t = u - at[a]
-            s = 1 - t
-            nearest[a] = at[a] + 1 + (t > half)
-            weights[a][0], weights[a][1] = sixth * s * s * s, two_thirds + t * t * (half * t - 1)
-            weights[a][3], weights[a][2] = sixth * t * t * t, two_thirds + s * s * (half * s - 1)
-        if self.forbidden[type, nearest[0], nearest[1], nearest[2]]:
+        cdef double g, energy = self.offsets[type]
+        cdef int table = self.table_of[type]
+        cdef Stencil at
+        _locate(self, x, &at)
+        if self.forbidden[type, at.nearest[0], at.nearest[1], at.nearest[2]]:
             return INFINITY
         if table >= 0:
-            g = spline_sum(&self.splines[table, at[0], at[1], at[2]], plane, row, weights)
+            g = spline_sum(_corner(self, table, &at), plane, row, at.weights)
             g = g * g * g
             energy += 1 / (g * g)
         if self.charges[type] != 0:
             table = self.splines.shape[0] - 1
-            energy += self.charges[type] * spline_sum(
-                &self.splines[table, at[0], at[1], at[2]], plane, row, weights
-            )
+            g = spline_sum(_corner(self, table, &at), plane, row, at.weights)
+            energy += self.charges[type] * g
         return energy
+
+    cdef void force(self, const double* x, int type, double* force) noexcept nogil:
+        cdef Py_ssize_t row = self.nodes[2] + 3, plane = row * (self.nodes[1] + 3)
+        cdef double[3] along = [0, 0, 0]  # the force along each axis of the grid
+        cdef float slopes[3][4]
+        cdef float sums[4]
+        cdef float t, s, half = 0.5, two = 2, three_halves = 1.5
+        cdef double g, factor
+        cdef int a, table = self.table_of[type]
+        cdef Stencil at
+        _locate(self, x, &at)
+        for a in range(3):
+            t, s = at.past[a], 1 - at.past[a]
+            slopes[a][0], slopes[a][1] = -half * s * s, t * (three_halves * t - two)
+            slopes[a][3], slopes[a][2] = half * t * t, s * (two - three_halves * s)
+        if table >= 0:
+            spline_slopes(_corner(self, table, &at), plane, row, at.weights, slopes, sums)
+            g = sums[3]
+            factor = 6 / (g * g * g * g * g * g * g)
+            for a in range(3):
+                along[a] += factor * sums[a]
+        if self.charges[type] != 0:
+            table = self.splines.shape[0] - 1
+            spline_slopes(_corner(self, table, &at), plane, row, at.weights, slopes, sums)
+            for a in range(3):
+                along[a] -= self.charges[type] * sums[a]
+        for a in range(3):
+            along[a] *= self.nodes[a]
+        for a in range(3):
+            force[a] = (
+                self.inverse[a][0] * along[0] + self.inverse[a][1] * along[1]
+                + self.inverse[a][2] * along[2]
+            )
+
+
+# Where a point lies among the nodes, along each axis.
+cdef struct Stencil:
+    int first[3]  # of its four coefficients, in a padded table
+    int nearest[3]
+    float past[3]  # how far it is beyond the second, in spacings
+    float weights[3][4]
+
+
+cdef inline void _locate(HostField field, const double* x, Stencil* at) noexcept nogil:
+    cdef float t, s, sixth = 1.0 / 6, half = 0.5, two_thirds = 2.0 / 3
+    cdef float* weights
+    cdef double u
+    cdef int a
+    for a in range(3):
+        u = x[0] * field.inverse[0][a] + x[1] * field.inverse[1][a] + x[2] * field.inverse[2][a]
+        u -= <long long>u
+        u = (u + (u < 0)) * field.nodes[a]
+        at.first[a] = min(max(<int>u, 0), field.nodes[a] - 1)
+        t = u - at.first[a]
+        s, weights = 1 - t, at.weights[a]
+        at.past[a], at.nearest[a] = t, at.first[a] + 1 + (t > half)
+        weights[0], weights[1] = sixth * s * s * s, two_thirds + t * t * (half * t - 1)
+        weights[3], weights[2] = sixth * t * t * t, two_thirds + s * s * (half * s - 1)
+
+
+cdef inline const float* _corner(HostField field, int table, const Stencil* at) noexcept nogil:
+    return &field.splines[table, at.first[0], at.first[1], at.first[2]]
 
 
 # What one atom adds at a distance r: strength · profile(r²) if there is a profile, which has
