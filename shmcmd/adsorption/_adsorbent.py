@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,6 @@ from ase import Atoms, units
 from .._common.checks import positive
 from .._common.export import PathLike
 from .._run.simulation import Simulation
-from ..moves import Metropolis
 from ._cif import read_host
 from ._crystal import checked_host, replication, times
 from ._empty_host import Dilute, dilute_limit, insertion_chances
@@ -124,7 +124,7 @@ class Adsorbent:
         atoms.calc = GuestPotential(self.guests, self.parameters)
         atoms.calc.host = self.tables.field(self.chances)
         fugacity = {x: f * units.bar for x, f in zip(self.names, fugacities_bar, strict=True)}
-        return Simulation(atoms, kT=self.kT, fugacity=fugacity, moves=Metropolis(), seed=seed)
+        return Simulation(atoms, kT=self.kT, fugacity=fugacity, seed=seed)
 
     def description(self) -> dict[str, str]:
         """What a reader needs to know of the model, by topic."""
@@ -142,10 +142,13 @@ class Adsorbent:
             "host": ", ".join(filter(None, [self.name, formula])),
             "box": f"{times(self.cells)} cells: {lengths} Å; {angles}°",
             "parameters": f"{parameters.source}, {parameters.mixing.title()} mixing",
+            "host types": self._host_types(),
             "truncation": f"{'shifted' if parameters.shifted else 'cut'} at {cutoffs}, "
             f"{'with' if parameters.tail else 'without'} tail corrections",
             "charges": self.host.charge_source + ewald,
         }
+        if parameters.source == uff().source and set(atoms.symbols) == {"O", "Si"}:
+            found["parameters"] += ". In silica they bind gases far too strongly"
         parts = self.molecules, self.shares, self._blocks, self.blocked_shares
         for molecule, share, block, closed in zip(*parts, strict=True):
             state = "no pockets blocked"
@@ -154,6 +157,15 @@ class Adsorbent:
             about = [f"mole fraction {share:.4g}" * (share < 1), molecule.source, state]
             found[f"gas {molecule.name}"] = "; ".join(filter(None, about))
         return found
+
+    def _host_types(self) -> str:
+        """Under the names by which the force field matched them."""
+        known = self.parameters.interactions
+        counts = Counter(next(x for x in kind.names if x in known) for kind in self.host.kinds)
+        return "; ".join(
+            f"{n} {name} ({known[name].epsilon / units.kB:.4g} K, {known[name].sigma:.4g} Å)"
+            for name, n in counts.items()
+        )
 
 
 def _parameters(path: Path | None, cutoff: float | None, truncation: str | None) -> Parameters:

@@ -48,8 +48,8 @@ def checked_host(atoms: Atoms) -> Atoms:
             f"{labels[i[0]]}: each is counted once",
             stacklevel=2,
         )
-    kept = Atoms(atoms, constraint=[])[np.setdiff1d(np.arange(len(atoms)), j)]
-    kept.calc = None
+    kept = atoms.copy()
+    del kept.constraints, kept[np.unique(j)]
     return kept
 
 

@@ -5,6 +5,7 @@ import itertools
 import math
 import pickle
 import threading
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,10 +21,13 @@ from ._adsorbent import Adsorbent
 KJ_PER_MOL = units.kJ / units.mol
 # By default a run aims at so many independent counts of each guest, and at this relative error.
 _WANTED_ESS, _WANTED_ERROR = 4000, 0.005
-_FIRST_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 200, 1000, 200_000
-# It spends at most so many moves, of a guest with charges and of one without, which costs less.
-_MOST_MOVES = {True: 12e6, False: 40e6}
-_EQUILIBRATION_SHARE = 0.4  # of those, at most
+_FIRST_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 150, 600, 200_000
+# A point gets about so many seconds. They are counted from the moves, not read from a clock, so
+# that a seed fixes the result. Equilibration gets a share; or all, while the host still fills.
+_BUDGET, _EQUILIBRATION_SHARE = 25.0, 0.3
+# The seconds of a sweep's measurement, of an attempt at an exchange, and of a move of a guest
+# without and with charges.
+_SWEEP_COST, _ATTEMPT_COST, _MOVE_COSTS = 1.5e-4, 1.3e-6, (4e-6, 3.5e-5)
 
 
 def sample_point(
@@ -46,6 +50,12 @@ def sample_point(
     if stop.is_set():
         return None
     result = simulation.result()
+    for name in (x for x in adsorbent.names if not result[f"n_{x}"].mean):
+        warnings.warn(
+            f"no {name} was ever in the host, so its loading is too low to be counted, and not "
+            "zero: at low pressure it is the Henry coefficient times the fugacity",
+            stacklevel=1,
+        )
     estimates = _estimates(result, adsorbent, bulk_densities)
     return dataclasses.replace(result, _estimates=estimates, notes=()), simulation.atoms.copy()
 
@@ -54,29 +64,33 @@ def _trial_runs(
     stop: threading.Event, simulation: Simulation, adsorbent: Adsorbent, settle: bool
 ) -> int:
     """Runs until the counts have settled, and returns the number of sweeps that they need."""
-    budget, spent, length = _MOST_MOVES[adsorbent.charged], 0, _FIRST_SWEEPS * 2
+    length, spent = _FIRST_SWEEPS, 0.0
     while True:
         advance(stop, simulation, length, every=1)
         if stop.is_set():
             return 0
-        result, record = simulation.result(), simulation.record
-        moves = sum(attempted for attempted, _ in record.counts.values())
-        spent += moves
+        result, cost = simulation.result(), _cost(simulation.record.counts, length, adsorbent)
+        spent += cost if spent else 2 * cost  # the first sweeps, which are not recorded
         counts = [result[f"n_{name}"] for name in adsorbent.names]
-        settled = not any(
-            x.ess < RELIABLE_ESS / 2 or is_drifting(x.series) for x in (*counts, result["energy"])
-        )
-        done = settled or not settle or spent + 2 * moves > _EQUILIBRATION_SHARE * budget
-        simulation.equilibrate(max(length // 16, 1))  # tunes for the present loading
-        if done or 2 * length > _MOST_SWEEPS:
+        drifting = any(is_drifting(x.series) for x in (*counts, result["energy"]))
+        settled = not drifting and min(x.ess for x in counts) >= RELIABLE_ESS / 2
+        allowed = _BUDGET * (1 if drifting else _EQUILIBRATION_SHARE)
+        simulation.equilibrate(length // 16)  # tunes for the present loading
+        if settled or not settle or spent + 2 * cost > allowed or 2 * length > _MOST_SWEEPS:
             break
         length *= 2
     factor = max(
         max(_WANTED_ESS / x.ess, (x.error / x.mean / _WANTED_ERROR) ** 2) if x.mean else math.inf
         for x in counts
     )
-    affordable = (budget - spent) / moves
+    affordable = (_BUDGET - min(spent, _EQUILIBRATION_SHARE * _BUDGET)) / cost
     return round(np.clip(length * min(factor, affordable), _FEWEST_SWEEPS, _MOST_SWEEPS))
+
+
+def _cost(counts: dict[str, tuple[int, int]], sweeps: int, adsorbent: Adsorbent) -> float:
+    attempts, exchanges = counts["Exchange"]
+    moves = exchanges + sum(attempted for attempted, _ in counts.values()) - attempts
+    return _SWEEP_COST * sweeps + _ATTEMPT_COST * attempts + _MOVE_COSTS[adsorbent.charged] * moves
 
 
 def _estimates(

@@ -35,7 +35,7 @@ class Isotherm(Scan):
     host_mass : float
         Of the host in the box, in g/mol.
     model : dict
-        Sentences on the host, box, parameters, truncation, charges and gases that were used.
+        Sentences on the host, box, parameters, host types, truncation, charges and gases used.
     """
 
     henry: dict[str, Estimate]
@@ -57,7 +57,7 @@ class Isotherm(Scan):
         parts = [aligned([[f"{topic}:", text] for topic, text in about.items()])]
         measured = [name for name in self._measured() if not name.startswith("energy")]
         imposed = [name for name in ("pressure_bar", "fugacity_bar") if name in state]
-        parts.append(self._table(imposed, [x for x in measured if x.partition("_")[0] == x]))
+        parts.append(self._table(imposed, [x for x in measured if "_" not in x], with_sweeps=True))
         for gas in self.henry if len(self.henry) > 1 else ():
             own = [x for x in measured if x.partition("_")[2] == gas]
             parts.append(self._table([imposed[0], f"fugacity_bar_{gas}"], own))
@@ -66,7 +66,7 @@ class Isotherm(Scan):
         parts += [f"failed at {state_label(x.state)}: {x.errors[0]}" for x in self.failed]
         return "\n\n".join(parts)
 
-    def _table(self, imposed: list[str], names: list[str]) -> str:
+    def _table(self, imposed: list[str], names: list[str], with_sweeps: bool = False) -> str:
         heads = [name.replace("_bar", "").replace("_", " ") for name in (*imposed, *names)]
         units = ["bar"] * len(imposed) + [_UNITS.get(x.partition("_")[0], "") for x in names]
         rows = [
@@ -74,6 +74,10 @@ class Isotherm(Scan):
             + [str(point.result.get(x, "-")) if point.result else "failed" for x in names]
             for point in self
         ]
+        if with_sweeps:
+            sweeps = (str(point.result.sweeps) if point.result else "" for point in self)
+            for row, text in zip([heads, units, *rows], ["sweeps", "", *sweeps], strict=True):
+                row.append(text)
         return aligned([heads, units, *rows])
 
     def to_dict(self, series: bool = False) -> dict[str, Any]:
