@@ -21,7 +21,7 @@ from shmcmd.moves import _exchange
 
 KT, LN_Z, EDGE, RC, N = 1.5, -1.568213, 8.0, 3.0, 310
 # Exchanges, and steps of dynamics after them.
-LAMMPS_CYCLES = ((100, 3), (100, 10), (100, 40))
+LAMMPS_CYCLES = ((100, 1), (100, 3), (100, 10))
 # kT, ln z and about the mean N: the fluid above, a liquid at coexistence, and a gas.
 TUNED_STATES = ((KT, LN_Z, N), (1.0, -3.8345, 359), (1.5, -2.6, 71))
 RATE_COLUMNS = ("N", "Trials a second", "Independent N", "Independent N a second")

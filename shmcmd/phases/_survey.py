@@ -7,6 +7,8 @@ import threading
 import numpy as np
 
 from .._run.simulation import Simulation
+from .._system.model import Model
+from .._system.molecules import Template, distances
 from ..replicas._plan import child_seed
 from ._distribution import LEAST_FALL, highest_barrier
 from ._walker import Walker, ideal_ln_activity
@@ -33,7 +35,8 @@ def survey(simulation: Simulation, n_max: int | None, seed: int) -> list[Window]
     counted = system.model.components[walker.kernel.exchanged[0]]
     sigma = system.model.sigma.diagonal()[counted.types].max()
     most = n_max or max(math.ceil(_DENSEST * system.volume / sigma**3), 2)
-    width = min(max(_WIDEST * system.volume / sigma**3, _FEWEST_LINKS), _LINKS)
+    size = sigma**3 + 1.5 * sigma**2 * _length(system.model, counted)  # as of a spherocylinder
+    width = min(max(_WIDEST * system.volume / size, _FEWEST_LINKS), _LINKS)
     count = math.ceil(most / width)
     edges = [most * k // count for k in range(count + 1)]
 
@@ -55,6 +58,12 @@ def survey(simulation: Simulation, n_max: int | None, seed: int) -> list[Window]
         window.states.append(visit(window.low, window.excess[0], 1))
         window.excess.append(walker.excess)
     return windows
+
+
+def _length(model: Model, body: Template) -> float:
+    """Between its farthest sites that repel."""
+    cores = body.positions[model.core_slope[body.types].any(axis=1)]
+    return float(distances(cores).max(initial=0))
 
 
 def _is_past_liquid(windows: list[Window], volume: float) -> bool:

@@ -113,39 +113,43 @@ def test_other_bad_input_is_named():
 
 
 @pytest.mark.validation
-def test_gibbs_agrees_with_macrostates_on_carbon_dioxide():
-    calc, state = ForceField(CO2, rc=7.0, accuracy=1e-3), {"temperature_K": 260, "seed": 1}
-    pair = [fluid(CO2, 100, 0.0135, calc), fluid(CO2, 25, 0.0009, calc)]
-    found = gibbs(pair, equilibrate=500, sweeps=4000, **state)
-    expected = macrostates(empty(18, calc), tolerance=0.05, workers=1, **state).coexistence()
-    print(found, expected)
-    for name, phase in ("liquid", found.liquid), ("vapor", found.vapor):
-        assert deviation(phase["density"], expected[f"{name}_density"]) < 4, (found, expected)
-        assert deviation(phase["pressure"], expected["pressure"]) < 4
-        assert deviation(phase["ln_activity_CO2"], expected["ln_activity"]) < 4
-    # The activity is sharp enough to show a transfer that left out the tail.
-    tail = pair[0].get_potential_energy()
-    tail -= ForceField(CO2, rc=7.0, accuracy=1e-3, truncation="cut").get_potential_energy(pair[0])
-    untailed = expected["ln_activity"].mean - 2 * tail / 100 / found.kT
-    assert deviation(found.liquid["ln_activity_CO2"], untailed) > 4
+def test_gibbs_agrees_with_open_boxes_of_carbon_dioxide():
+    """At the activity that it finds, an open box of each phase keeps that phase's density."""
+    calc = ForceField(CO2, rc=7.0, accuracy=1e-3)
+    pair = [fluid(CO2, 70, 0.0135, calc), fluid(CO2, 20, 0.0009, calc)]
+    found = gibbs(pair, temperature_K=260, equilibrate=300, sweeps=1500, seed=1)
+    ln_z = found.vapor["ln_activity_CO2"]
+    assert deviation(found.liquid["ln_activity_CO2"], ln_z) < 4
+    assert deviation(found.liquid["pressure"], found.vapor["pressure"]) < 4
+    # A transfer that left out the tail would shift the liquid's activity by this.
+    cut = ForceField(CO2, rc=7.0, accuracy=1e-3, truncation="cut").get_potential_energy(pair[0])
+    shift = 2 * (pair[0].get_potential_energy() - cut) / 70 / found.kT
+    assert deviation(found.liquid["ln_activity_CO2"], ln_z.mean - shift) > 4
+    for phase, atoms in zip((found.liquid, found.vapor), found.atoms, strict=True):
+        result = sample(atoms, 1000, 100, kT=found.kT, activity=math.exp(ln_z.mean))
+        density, n = result["density"], result["n"].series
+        error = math.hypot(density.error, ln_z.error * n.var() / atoms.get_volume())
+        assert abs(density.mean - phase["density"].mean) < 4 * math.hypot(
+            error, phase["density"].error
+        )
 
 
-def nist_water(truncation="tail"):
-    return empty(20, ForceField(SPCE, rc=10.0, truncation=truncation, accuracy=1e-4))
+def nist_water():
+    return empty(20, ForceField(SPCE, rc=10.0, accuracy=1e-4))
 
 
 @pytest.fixture
 def nist_water_steps(reference):
-    """At unit activity, with the errors that the spread of ln Π allows at least."""
+    """At unit activity. Their errors are small beside those of these short runs."""
     table = np.genfromtxt(reference / "spce/stat_spce_525.csv", delimiter=",", names=True)
     return np.diff(table["lnPI"]) + 8.14
 
 
 @pytest.mark.validation
 def test_nists_water_vapor(nist_water_steps):
-    found = macrostates(nist_water(), temperature_K=525, n_max=24, activity=1, seed=1, workers=1)
+    run = {"temperature_K": 525, "tolerance": 0.03, "activity": 1, "seed": 1, "workers": 1}
+    found = macrostates(nist_water(), n_max=24, **run)
     misfits = (np.diff(found.ln_pi) - nist_water_steps[:24]) / found.step_error
-    print(misfits, found.ln_pi[-1] - found.ln_pi[0] - nist_water_steps[:24].sum(), found.error[0])
     assert math.sqrt(np.mean(misfits**2)) < 1.5
     assert abs(found.ln_pi[-1] - found.ln_pi[0] - nist_water_steps[:24].sum()) < 4 * found.error[0]
 
@@ -165,7 +169,5 @@ def test_nists_dense_water(nist_water_steps, low, sweeps):
     window = Window(low, [walker.excess] * 2, [], chains, [0, 0])
     misfit = (window.steps(8000) - nist_water_steps[low : low + links]).mean()
     error = np.linalg.norm(window.deviations().mean(axis=1))
-    print(low, misfit, error)
     assert abs(misfit) < 4 * error
-    # The tail's share of a step, which is the smallest term, or a factor of two for symmetry.
-    assert abs(misfit - math.log(2)) > 4 * error
+    assert abs(misfit - math.log(2)) > 4 * error  # as if z had a factor for the symmetry
