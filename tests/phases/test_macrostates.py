@@ -86,6 +86,7 @@ def test_one_link_that_is_far_steeper_than_the_rest():
     assert found.ln_pi[2] - found.ln_pi[1] < math.log(27)
 
 
+@pytest.mark.validation
 def test_a_deep_well_beside_fixed_atoms_agrees_with_the_sampler():
     well = ExternalField(lambda x: np.where(x[:, 2] < 3, -20.0, np.inf))
     atoms = empty(5, LennardJones(rc=2.5) + well)

@@ -75,6 +75,7 @@ def test_an_ideal_gas_of_molecules_has_poissons_law():
     assert (np.abs(np.diff(found.ln_pi) - np.log(500 / n)) > LIMIT * found.step_error).all()
 
 
+@pytest.mark.validation
 def test_a_gas_beside_fixed_ions_agrees_with_the_sampler(tmp_path):
     ions = [Site(x, x, (0, 0, 0), 0.005, 3.0) for x in ("Na", "Cl")]
     atoms = empty(10, ForceField(CO2, rc=5.0, accuracy=1e-3, sites=ions))
