@@ -5,8 +5,22 @@
 #define CHUNK 256
 #endif
 
-/* Squared distances of up to CHUNK pairs, and what d makes them. Reading and summing are separate
- * loops, since together their latency is more than a processor can hide. */
+/* The squared distances of WD pairs, and what a displacement d makes them. */
+typedef struct {
+    vd before, after, kind;
+} ISA(Squares);
+
+/* Those of neighbours k to k + WD - 1. d may be NULL. */
+INLINE ISA(Squares) ISA(read_squares)(int source, const Found *found, size_t k, const double *d) {
+    ISA(Neighbours) near = ISA(read)(source, found, k);
+    if (!d) return (ISA(Squares)){near.r2, near.r2, near.kind};
+    vd gain = (d[0] * d[0] + d[1] * d[1] + d[2] * d[2]) - near.d[0] * (2 * d[0]) -
+              near.d[1] * (2 * d[1]) - near.d[2] * (2 * d[2]);
+    return (ISA(Squares)){near.r2, near.r2 + gain, near.kind};
+}
+
+/* The same for up to CHUNK pairs. For most potentials reading and summing are separate loops,
+ * since together their latency is more than a processor can hide. */
 typedef struct {
     vd before[CHUNK / WD], after[CHUNK / WD], kind[CHUNK / WD];
     size_t vectors;
@@ -14,18 +28,12 @@ typedef struct {
 
 INLINE void ISA(read_loop)(int source, const Found *restrict found, size_t first, const double *d,
                            int mixed, ISA(Chunk) *restrict chunk) {
-    static const double NOWHERE[3];
-    const double *step = d ? d : NOWHERE;
-    double twice[3] = {2 * step[0], 2 * step[1], 2 * step[2]};
-    double square = step[0] * step[0] + step[1] * step[1] + step[2] * step[2];
     size_t left = found->n - first, vectors = ((left < CHUNK ? left : CHUNK) + WD - 1) / WD;
     for (size_t k = 0; k < vectors; k++) {
-        ISA(Neighbours) near = ISA(read)(source, found, first + k * WD);
-        chunk->before[k] = near.r2;
-        if (d)
-            chunk->after[k] = near.r2 + (square - near.d[0] * twice[0] - near.d[1] * twice[1] -
-                                         near.d[2] * twice[2]);
-        if (mixed) chunk->kind[k] = near.kind;
+        ISA(Squares) r2 = ISA(read_squares)(source, found, first + k * WD, d);
+        chunk->before[k] = r2.before;
+        if (d) chunk->after[k] = r2.after;
+        if (mixed) chunk->kind[k] = r2.kind;
     }
     chunk->vectors = vectors;
 }

@@ -79,19 +79,20 @@ typedef struct {
 
 INLINE vf ISA(square)(const vf *v) { return v[0] * v[0] + v[1] * v[1] + (v[2] * v[2] + 1e-30f); }
 
-INLINE void ISA(kick)(int mixed, const Surrogate *force, const Layer *layers, ISA(Group) *group) {
+INLINE void ISA(kick)(int mixed, const Surrogate *restrict force, const Layer *layers,
+                      ISA(Group) *restrict group) {
     const float *c = force->c;
+    /* Where all pairs have one range, it is taken out of the loop. */
+    float range2 = mixed ? 1 : 1 / force->per_range2[0], softness = force->softness * range2;
     vf f[3] = {{0}}, d[3];
     for (const Layer *layer = layers; layer < layers + group->layers; layer++) {
 #pragma GCC unroll 3
         for (int a = 0; a < 3; a++) d[a] = group->x[a] - vf_load(layer->x[a] + 4 * group->first);
-        vf per_range2 = mixed ? vf_load(layer->per_range2 + 4 * group->first)
-                              : vf_set(force->per_range2[0]);
-        vf s = (d[0] * d[0] + d[1] * d[1] + d[2] * d[2]) * per_range2 + force->softness;
-        vf t = (1.0f + force->softness) * vf_approximate_inverse(s) - 1.0f;
+        vf s = d[0] * d[0] + (d[1] * d[1] + (d[2] * d[2] + (mixed ? 0 : softness)));
+        if (mixed) s = s * vf_load(layer->per_range2 + 4 * group->first) + softness;
+        vf t = (range2 + softness) * vf_approximate_inverse(s) - 1.0f;
         t = vf_min(vf_max(t, vf_set(0)), vf_set(force->t_max));
-        vf t2 = t * t;
-        vf push = ((c[5] * t + c[4]) * t2 + (c[3] * t + c[2])) * t2 + (c[1] * t + c[0]);
+        vf push = ((((c[5] * t + c[4]) * t + c[3]) * t + c[2]) * t + c[1]) * t + c[0];
         push *= mixed ? t * vf_load(layer->strength + 4 * group->first) : t;
 #pragma GCC unroll 3
         for (int a = 0; a < 3; a++) f[a] += push * d[a];

@@ -28,37 +28,43 @@ INLINE Sums ISA(sum_loop)(int form, int mixed, const Pair *pair, const Found *fo
     return (Sums){vd_sum(u_sum), vd_sum(w_sum), vd_sum(edge_sum)};
 }
 
-/* Plain Lennard-Jones needs only the sums of r^-6, r^-12 and, if it is shifted, of 1. One inverse
- * serves both ends of a move. */
-INLINE Sums ISA(sum_lennard_jones)(const Pair *pair, const Found *found, const double *d,
+/* One instruction with AVX-512, and two without. */
+INLINE vd ISA(add_where)(md mask, vd sum, double term) {
+    return WD == 8 ? vd_select(mask, sum + term, sum) : sum + vd_keep(mask, vd_set(term));
+}
+
+/* Plain Lennard-Jones needs only the sums of r^-6, r^-12 and 1. One inverse serves both ends of a
+ * move. Each vector of pairs is read one turn of the loop before it is summed, which hides the
+ * wait for it. */
+INLINE Sums ISA(sum_lennard_jones)(const Pair *pair, const Found *restrict found, const double *d,
                                    double radius, double edge) {
     double range = radius * radius < pair->cutoff2[0] ? radius * radius : pair->cutoff2[0];
-    vd sum6 = {0}, sum12 = {0}, limit = vd_set(range);
-    int count = 0, counted = pair->shift[0] != 0 || edge != 0;
-    ISA(Chunk) chunk;
-    for (int first = 0; first < found->n; first += CHUNK) {
-        ISA(read_loop)(IN_EIGHT_IMAGES, found, first, d, 0, &chunk);
-        for (size_t k = 0; k < chunk.vectors; k++) {
-            vd r2 = chunk.before[k], r6 = r2 * r2 * r2;
-            md inside = vd_less(r2, limit);
-            if (d) {
-                vd new_r2 = chunk.after[k], new_r6 = new_r2 * new_r2 * new_r2;
-                vd shared = vd_inverse(r6 * new_r6);
-                md new_inside = vd_less(new_r2, limit);
-                vd before = vd_keep(inside, shared * new_r6);
-                vd after = vd_keep(new_inside, shared * r6);
-                sum6 += after - before, sum12 += (after - before) * (after + before);
-                if (counted) count += md_count(new_inside) - md_count(inside);
-            } else {
-                vd inverse6 = vd_keep(inside, vd_inverse(r6));
-                sum6 += inverse6, sum12 += inverse6 * inverse6;
-                count += md_count(inside);
-            }
+    vd sum6 = {0}, sum12 = {0}, count = {0}, limit = vd_set(range);
+    size_t n = found->n;
+    if (n == 0) return (Sums){0};
+    ISA(Squares) next = ISA(read_squares)(IN_EIGHT_IMAGES, found, 0, d);
+    for (size_t k = WD;; k += WD) {
+        ISA(Squares) r2 = next;
+        if (k < n) next = ISA(read_squares)(IN_EIGHT_IMAGES, found, k, d);
+        vd r6 = r2.before * r2.before * r2.before;
+        md inside = vd_less(r2.before, limit);
+        if (d) {
+            vd new_r6 = r2.after * r2.after * r2.after, shared = vd_inverse(r6 * new_r6);
+            md new_inside = vd_less(r2.after, limit);
+            vd before = vd_keep(inside, shared * new_r6), after = vd_keep(new_inside, shared * r6);
+            sum6 += after - before, sum12 += (after - before) * (after + before);
+            count = ISA(add_where)(inside, ISA(add_where)(new_inside, count, 1), -1);
+        } else {
+            vd inverse6 = vd_keep(inside, vd_inverse(r6));
+            sum6 += inverse6, sum12 += inverse6 * inverse6;
+            count = ISA(add_where)(inside, count, 1);
         }
+        if (k >= n) break;
     }
     double repulsion = pair->a[0] * vd_sum(sum12), attraction = pair->b[0] * vd_sum(sum6);
-    return (Sums){repulsion - attraction - count * pair->shift[0], 12 * repulsion - 6 * attraction,
-                  count * edge};
+    double pairs = vd_sum(count);
+    return (Sums){repulsion - attraction - pairs * pair->shift[0], 12 * repulsion - 6 * attraction,
+                  pairs * edge};
 }
 
 static __attribute__((noinline)) Sums ISA(sum_any_pairs)(const Pair *pair, const Found *found,
