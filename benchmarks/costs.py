@@ -1,9 +1,12 @@
 """The time of one move, by size, move, potential, thread count and kernel; and peak memory."""
 
+import contextlib
+import io
 import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,10 +16,12 @@ from fluids import equilibrated, fluid
 
 import shmcmd
 from shmcmd._core.isa import AVAILABLE
+from shmcmd.cli import main as command_line
 from shmcmd.moves import RBSHMC, Metropolis
 
 Timings = dict[str, list[float]]
 PUBLISHED = RBSHMC(steps=3, dt=0.005)
+README_COMMAND = "run --n 500 --density 0.8 --kT 2 --rc half-box --truncation tail"
 
 
 def time_moves(samplers: dict[str, shmcmd.Sampler], moves: int, repeats: int) -> Timings:
@@ -56,10 +61,10 @@ def by_size(sizes: tuple[int, ...], moves: int, repeats: int) -> Timings:
     return time_moves(samplers, moves, repeats)
 
 
-def by_threads(n: int, moves: int, repeats: int) -> Timings:
+def by_threads(n: int, rc: float | str, moves: int, repeats: int) -> Timings:
     """Two independent chains side by side show what the machine's two cores can give at best."""
-    samplers = {f"threads={k}": melted(n, threads=k) for k in (1, 2)}
-    twins = [{"": melted(n)}, {"": melted(n)}]
+    samplers = {f"threads={k}": melted(n, rc, threads=k) for k in (1, 2)}
+    twins = [{"": melted(n, rc)}, {"": melted(n, rc)}]
     seconds: Timings = {name: [] for name in [*samplers, "two chains"]}
     with ThreadPoolExecutor(2) as pool:
         for _ in range(repeats):
@@ -85,6 +90,25 @@ def by_kernel(moves: int, repeats: int) -> Timings:
         for kernel in AVAILABLE:
             seconds[kernel].append(_in_fresh_process("move", moves, SHMCMD_KERNEL=kernel))
     return seconds
+
+
+def readme_command(sweeps: int, repeats: int) -> Timings:
+    """CPU seconds of one chain, with and without its samples and frames. Imports are left out."""
+    options = {"whole": "--trajectory fluid.dcd --overwrite", "moves alone": "--sample-every 0"}
+    seconds: Timings = {name: [] for name in options}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        for length in [sweeps // 20] + [sweeps] * repeats:  # the first does the imports
+            for name, more in options.items():
+                lengths = f"--equilibrate {length // 5} --sweeps {length}"
+                started = time.process_time()
+                if command_line(f"{README_COMMAND} {lengths} --seed 1 --quiet {more}".split()):
+                    raise RuntimeError("the README's command failed")
+                seconds[name].append(time.process_time() - started)
+    return {name: times[1:] for name, times in seconds.items()}
 
 
 def peak_megabytes(n: int) -> float:

@@ -4,11 +4,14 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
-from sampling import QUANTITIES
+from peer_settings import SETTINGS
+from race import FAST_QUANTITIES, QUANTITIES
 
 matplotlib.use("Agg")
 
 import matplotlib.pyplot as plt
+
+_LARGEST_ERROR = 0.5  # of a ratio that is worth printing
 
 
 def ratio(above: list[float], below: list[float]) -> str:
@@ -21,7 +24,9 @@ def ratio(above: list[float], below: list[float]) -> str:
 
 def lead(rates: dict, ours: str, peer: str, quantity: str) -> str:
     """A ratio of rates, and the standard error that the correlation times add to it."""
-    error = np.hypot(rates[ours]["error"], rates[peer]["error"])
+    error = np.hypot(rates[ours]["errors"][quantity], rates[peer]["errors"][quantity])
+    if error > _LARGEST_ERROR:
+        return "run too short"
     return f"{ratio(rates[ours][quantity], rates[peer][quantity])} ± {error:.0%}"
 
 
@@ -30,21 +35,52 @@ def markdown(rows: list[list[str]]) -> str:
     return "\n".join([lines[0], "|" + "---|" * len(rows[0]), *lines[1:]])
 
 
-def sampling_table(results: dict) -> str:
-    rows = [["State", "N", "Quantity", "Ours, per second", "Against LAMMPS", "Against Metropolis"]]
-    for case, rates in results["peers"].items():
+def bias(rates: dict, peer: str) -> str:
+    """Of a peer's mean energy from ours."""
+    (ours, our_error), (theirs, their_error) = (rates[x]["mean energy"] for x in ("shmcmd", peer))
+    return (
+        f"{(theirs - ours) / abs(ours):+.2%} ± {np.hypot(our_error, their_error) / abs(ours):.2%}"
+    )
+
+
+def peers_table(results: dict) -> str:
+    peers = [name for name in next(iter(results.values())) if name != "shmcmd"]
+    rows = [["State", "N", "Quantity", "Ours, per second", *(f"Against {x}" for x in peers)]]
+    for case, rates in results.items():
         for quantity in QUANTITIES:
-            ours = f"{np.median(rates['shmcmd'][quantity]):,.0f}"
-            peers = [lead(rates, "shmcmd", peer, quantity) for peer in ("LAMMPS", "Metropolis")]
-            rows.append([*case.split(), quantity, ours, *peers])
-    lines = [f"- {state}: {settings}" for state, settings in results["settings"].items()]
-    rates = results["peers"]["supercritical 500"]
-    for name in rates.keys() - {"shmcmd", "LAMMPS", "Metropolis"}:
-        lines.append(f"- Against {name}: {lead(rates, 'shmcmd', name, 'energy')}")
-    for quantity in QUANTITIES:
-        share = lead(results["no cutoff"], "half-box", "3.0", quantity)
-        lines.append(f"- Half-box against rc = 3, {quantity}: {share}")
-    return markdown(rows) + "\n\n" + "\n".join(lines)
+            ours = np.median(rates["shmcmd"][quantity])
+            leads = [lead(rates, "shmcmd", peer, quantity) for peer in peers]
+            rows.append([*case.split(), quantity, f"{ours:,.{int(ours < 100)}f}", *leads])
+        rows.append([*case.split(), "peer's bias in U", "", *(bias(rates, x) for x in peers)])
+    states = dict.fromkeys(case.split()[0] for case in results)
+    notes = [
+        f"- {state}, {name}: {SETTINGS[state][name]}"
+        for state in states
+        for name in SETTINGS[state]
+        if name in peers
+    ]
+    return markdown(rows) + "\n\n" + "\n".join(notes)
+
+
+def no_cutoff_table(rates: dict) -> str:
+    rows = [[x, lead(rates, "half-box", "3.0", x)] for x in FAST_QUANTITIES]
+    return markdown([["Independent samples a second", "Half-box against rc = 3"], *rows])
+
+
+def threads_table(results: dict) -> str:
+    rows = [["rc", "µs a move, one thread", "Speed of two threads", "Speed of two chains"]]
+    for rc, seconds in results.items():
+        one = seconds["threads=1"]
+        gains = [ratio(one, seconds[name]) for name in ("threads=2", "two chains")]
+        rows.append([rc, f"{1e6 * np.median(one):.2f}", *gains])
+    return markdown(rows)
+
+
+def command_table(seconds: dict) -> str:
+    shares = 1 - np.divide(seconds["moves alone"], seconds["whole"])
+    low, middle, high = np.percentile(shares, [0, 50, 100])
+    row = [f"{np.median(seconds['whole']):.1f}", f"{middle:.0%} ({low:.0%}–{high:.0%})"]
+    return markdown([["CPU seconds of the README's command", "Measuring and writing"], row])
 
 
 def cost_table(results: dict) -> str:
@@ -57,8 +93,6 @@ def cost_table(results: dict) -> str:
     for name in results["size"]:
         add(results["size"], name, f"{name.split()[0]} 500")
     add(results["size"], "published 500", "Metropolis 500")
-    add(results["threads"], "threads=1", "threads=2")
-    add(results["threads"], "threads=1", "two chains")
     add(results["potential"], "table", "built-in")
     for kernel in results["kernel"]:
         add(results["kernel"], kernel, list(results["kernel"])[-1])
@@ -76,7 +110,15 @@ def forces_table(results: dict) -> str:
 
 
 def tables(results: dict) -> str:
-    makers = {"sampling": sampling_table, "costs": cost_table, "forces": forces_table}
+    makers = {
+        "dense": peers_table,
+        "gas": peers_table,
+        "no-cutoff": no_cutoff_table,
+        "costs": cost_table,
+        "threads": threads_table,
+        "command": command_table,
+        "forces": forces_table,
+    }
     parts = [make(results[part]) for part, make in makers.items() if part in results]
     return "\n\n".join([results["machine"], *parts]) + "\n"
 
@@ -88,16 +130,19 @@ def _spread(values: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
 
 def draw(results: dict, path: Path) -> None:
     figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
-    peers = results.get("sampling", {}).get("peers", {})
-    for ax, quantity in zip(axes, QUANTITIES if peers else (), strict=False):
-        for k, name in enumerate(("shmcmd", "Metropolis", "LAMMPS")):
+    peers = results.get("gas", {}) | results.get("dense", {})
+    names = [name for name in next(iter(peers.values()), ()) if "," not in name]
+    for ax, quantity in zip(axes, FAST_QUANTITIES if peers else (), strict=False):
+        width = 0.8 / len(names)
+        for k, name in enumerate(names):
             middle, spread = _spread([rates[name][quantity] for rates in peers.values()])
-            ax.bar(np.arange(len(peers)) + 0.27 * (k - 1), middle, 0.27, yerr=spread, label=name)
+            places = np.arange(len(peers)) + width * (k - (len(names) - 1) / 2)
+            ax.bar(places, middle, width, yerr=spread, label=name)
         labels = [case.replace("supercritical", "super-\ncritical") for case in peers]
         ax.set_xticks(range(len(peers)), [label.replace(" ", "\n") for label in labels])
         ax.set(yscale="log", title=f"Independent samples of {quantity} per second")
-        ax.margins(y=0.15)
-        ax.legend(ncols=3, loc="upper center", columnspacing=1)
+        ax.margins(y=0.25)
+        ax.legend(ncols=2, loc="upper center", columnspacing=1)
     sizes = results.get("costs", {}).get("size", {})
     for move, label in [("exact", "ExactRBSHMC, rc = L/2"), ("published", "RBSHMC, s = 1, L = 3")]:
         if names := [name for name in sizes if name.startswith(move)]:

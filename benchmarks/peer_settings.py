@@ -1,0 +1,31 @@
+"""The peers' settings, by state. tune_peers.py searches for them.
+
+A `step` is the longest whose bias in the energy is under 0.1 %. In the supercritical fluid,
+GROMACS is limited by stability instead: it blows up at 0.02. The energy of the gas varies too much
+to show so small a bias, so it takes the steps of the supercritical fluid.
+"""
+
+
+def _dynamics(step: float, thermostat: tuple[str, float], neighbours: float, every: int) -> dict:
+    return {"step": step, "thermostat": thermostat, "neighbours": neighbours, "every": every}
+
+
+SETTINGS: dict[str, dict[str, dict]] = {
+    "gas": {
+        "GROMACS": _dynamics(0.016, ("rescaling", 0.01), 25, 8),
+        "LAMMPS": _dynamics(0.0055, ("rescaling", 0.005), 1.5, 8),
+        "Metropolis": {"step": 15.0},
+    },
+    "supercritical": {
+        "GROMACS": _dynamics(0.016, ("rescaling", 0.01), 10, 3),
+        "LAMMPS": _dynamics(0.0055, ("rescaling", 0.005), 0.5, 4),
+        "Metropolis": {"step": 0.14},
+    },
+    "liquid": {
+        "GROMACS": _dynamics(0.024, ("rescaling", 0.01), 15, 3),
+        "LAMMPS": _dynamics(0.009, ("rescaling", 0.005), 0.5, 4),
+        "Metropolis": {"step": 0.07},
+    },
+}
+# A step that a careful user would take without measuring its bias.
+CAUTIOUS_GROMACS = {"step": 0.008, "thermostat": ("rescaling", 0.008), "every": 4}
