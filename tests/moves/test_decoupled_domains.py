@@ -144,3 +144,18 @@ def test_only_a_weak_tail_is_decoupled(kT, decoupled):
     atoms = fluid(32_000, 0.8, rc="half-box", truncation="tail")
     far = system_module.System(atoms, atoms.calc, kT).far_field(3.0)
     assert isinstance(far, DecouplingFarField) == decoupled
+
+
+@pytest.mark.parametrize("ensemble", [{"pressure": 1.5}, {"activity": 0.3}])
+def test_threads_give_the_same_chain_in_other_ensembles(four_slabs, ensemble):
+    ends = []
+    for threads in (1, 2):
+        atoms = fluid(864, 0.5, rc=5.0, truncation="tail")
+        move = ExactRBSHMC(near_radius=1.8)
+        sampler = shmcmd.Sampler(atoms, kT=2.0, moves=move, seed=1, threads=threads, **ensemble)
+        result = sampler.run(8)
+        assert isinstance(sampler._simulation.system.far_field(1.8), DecouplingFarField)
+        assert result["energy"].series[-1] == pytest.approx(atoms.get_potential_energy())
+        assert result["density"].series[-1] != pytest.approx(0.5)
+        ends.append(atoms.positions)
+    assert np.array_equal(*ends)
