@@ -11,6 +11,7 @@ from ase.calculators.singlepoint import SinglePointCalculator
 from ase.cluster import Icosahedron
 from ase.constraints import FixAtoms
 from helpers.calculators import Hidden, lammps_calculator
+from helpers.example_runs import run_example
 
 import shmcmd
 from shmcmd import LennardJones, Sampler, molecules, moves, observables
@@ -249,3 +250,9 @@ def test_stored_results_are_no_calculator():
     atoms.calc = SinglePointCalculator(atoms, energy=0.0)
     with pytest.raises(TypeError, match="read from a file"):
         Sampler(atoms, kT=1.5)
+
+
+@pytest.mark.validation
+def test_the_example(tmp_path):
+    results = run_example("any_calculator", tmp_path)
+    assert 0 < results["copper"]["calls"] <= 20 and results["copper"]["spread"] < 2

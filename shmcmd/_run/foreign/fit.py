@@ -46,7 +46,8 @@ class Solution(NamedTuple):
 class Fit:
     """The features are the basis's functions, then N v and N v², with v = ln V/V₀.
 
-    Without a basis, only these last two are fitted, to what a given surrogate leaves over.
+    Without a basis, only N v is fitted, to what a given surrogate leaves over. That is too noisy
+    for a curvature, and one that came out too large would keep the volume from part of its range.
     """
 
     def __init__(self, system: System, basis: Basis | None, with_volume: bool) -> None:
@@ -66,7 +67,7 @@ class Fit:
 
     def _volume_features(self, volume: float) -> np.ndarray:
         v = math.log(volume / self.reference_volume) if self.with_volume else 0.0
-        return self.system.n * np.array([v, v * v])
+        return self.system.n * np.array([v, v * v if self.basis else 0.0])
 
     def features(self, system: System, radius: float) -> np.ndarray:
         """Of another system of the same atoms."""
