@@ -132,6 +132,7 @@ def draw(results: dict, path: Path) -> None:
     figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
     peers = results.get("gas", {}) | results.get("dense", {})
     names = [name for name in next(iter(peers.values()), ()) if "," not in name]
+    names = [name for name in names if all(name in rates for rates in peers.values())]
     for ax, quantity in zip(axes, FAST_QUANTITIES if peers else (), strict=False):
         width = 0.8 / len(names)
         for k, name in enumerate(names):

@@ -1,7 +1,8 @@
 """Measures shmcmd and its peers side by side, on an otherwise idle machine.
 
 It prints a Markdown table for each part that --only names. The default part takes under four
-minutes, and all of them about a quarter of an hour.
+minutes, and all of them about a quarter of an hour. The stored numbers and the picture keep the
+other parts from earlier runs.
 """
 
 import argparse
@@ -119,12 +120,16 @@ def main() -> None:
     warnings.simplefilter("ignore", shmcmd.ShortRunWarning)  # repeats are pooled
     warnings.simplefilter("ignore", shmcmd.DriftWarning)
     results = {"machine": describe_machine()}
+    path = arguments.out / "performance.json"
+    earlier = json.loads(path.read_text()) if path.exists() else {}
+    if earlier.get("machine") != results["machine"]:
+        earlier = {}
     for part in PARTS if "all" in arguments.only else arguments.only:
         print(f"measuring {part}", file=sys.stderr)
         results[part] = PARTS[part](arguments)
-        (arguments.out / "performance.json").write_text(json.dumps(results, indent=1))
+        path.write_text(json.dumps(earlier | results, indent=1))
     print(report.tables(results))
-    report.draw(results, arguments.out / "performance.png")
+    report.draw(earlier | results, arguments.out / "performance.png")
 
 
 if __name__ == "__main__":
