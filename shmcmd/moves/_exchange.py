@@ -21,7 +21,8 @@ _PRICED_PER_ATOM = 3.0
 _FEWEST_ATOMS = 8  # that the attempts are counted for
 # An insertion that overlaps costs a small part of a deletion, so more of them are tried.
 _MOST_INSERTIONS_PER_DELETION = 12.0
-_MOST_IN_HOST = 30.0  # in a full one, N changes only as fast as holes are found
+# Both, in a host. There N changes only as fast as exchanges find room, so more are tried.
+_PRICED_IN_HOST, _MOST_IN_HOST = 6.0, 15.0
 # Two atoms overlap where their energy is so many kT above what the reservoir can pay for.
 _OVERLAP_HEIGHT = 8.0
 _COULOMB_WELL = 15.0  # kT more, for what hydrogen bonds and the like can make up for
@@ -104,10 +105,12 @@ class ExchangeDriver(Driver):
         ):
             tuned, share = self.tuned, self.tuned["insertion_share"]
             clear = 1 - tally["screened"] / (share * tally["attempted"])
-            most = _MOST_IN_HOST if self.kernel.placement else _MOST_INSERTIONS_PER_DELETION
+            priced, most = _PRICED_PER_ATOM, _MOST_INSERTIONS_PER_DELETION
+            if self.kernel.placement is not None:
+                priced, most = _PRICED_IN_HOST, _MOST_IN_HOST
             ratio = 1 / min(max(clear, 1 / most), 1)
             bodies = max(self.system.populations.sum(), _FEWEST_ATOMS)
-            attempts = _PRICED_PER_ATOM * bodies * (1 + ratio) / 2
+            attempts = priced * bodies * (1 + ratio) / 2
             tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
             tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
             if self.kernel.placement is not None:
