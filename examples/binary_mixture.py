@@ -7,7 +7,7 @@ import shmcmd
 
 KT = 1.0
 # Argon stands for the more volatile species. Each pressure has a share of it between the phases'.
-STATES = ((0.04, 0.19), (0.06, 0.39), (0.08, 0.57))
+STATES = ((0.033, 0.27), (0.045, 0.48), (0.056, 0.65))
 
 
 def main():

@@ -23,7 +23,7 @@ def main():
     tolerance, sweeps = (0.2, 100) if arguments.quick else (0.05, 1500)
     pore = Atoms(cell=[5.5, 5.5, WIDTH + RC - 1], pbc=True)
     pore.calc = shmcmd.LennardJones(rc=RC, truncation="cut") + shmcmd.ExternalField(slit)
-    distribution = shmcmd.phases.macrostates(pore, kT=KT, n_max=132, tolerance=tolerance, seed=1)
+    distribution = shmcmd.phases.macrostates(pore, kT=KT, n_max=120, tolerance=tolerance, seed=1)
     transition = distribution.coexistence()["ln_activity"]
     print(f"the slit fills at ln z = {transition}")
 
