@@ -31,8 +31,8 @@ THERMOSTATS = {
 }
 BAROSTAT_TIMES = (0.15, 0.4, 1.0)
 # --scan tells none of these settings from the best. It finds a bias in the energy of about
-# 37 step² of its value, so this step is the longest that keeps the bias under 0.1 %.
-BEST, STEP, SKIN = ("CSVR 0.005", 1.0), 0.005, 0.5
+# 35 step² of its value, so this step is the longest that keeps the bias under 0.1 %.
+BEST, STEP, SKIN = ("CSVR 0.005", 1.0), 0.005, 0.3
 SCANNED_STEPS = 0.008, 0.012, 0.016
 STEPS_PER_SAMPLE = 5
 
@@ -47,7 +47,9 @@ class Ours:
         started = time.process_time()
         result = self.sampler.run(samples)
         seconds = time.process_time() - started
-        return np.array([result["density"].series, result["energy_per_atom"].series]), seconds
+        return np.array(
+            [result["density"].series, result["energy"].series / result.n_atoms]
+        ), seconds
 
 
 class Lammps:
@@ -167,8 +169,8 @@ def against_lammps(sizes: list[int], seconds: float) -> None:
 def half_box(sizes: list[int]) -> None:
     rows = []
     for n in sizes:
-        sweeps = max(4, 60_000 // n)
-        free = Ours(atoms := fluid(n, "half-box"), 40)
+        sweeps = max(8, 60_000 // n)
+        free = Ours(atoms := fluid(n, "half-box"), 70)
         copy = atoms.copy()
         copy.calc = atoms.calc
         fixed = Ours(copy, 8, pressure=None)
@@ -194,9 +196,9 @@ def scan(seconds: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--seconds", type=float, default=14.0, help="of our sampling at N = 500")
+    add("--seconds", type=float, default=11.0, help="of our sampling at N = 500")
     add("--sizes", type=int, nargs="*", default=[500, 4000], help="for the race with LAMMPS")
-    add("--half-box", type=int, nargs="*", default=[4000, 13_500, 62_500], metavar="SIZES")
+    add("--half-box", type=int, nargs="*", default=[4000, 13_500, 55_296], metavar="SIZES")
     add("--scan", action="store_true", help="try the settings of LAMMPS instead")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", shmcmd.ShortRunWarning)

@@ -112,7 +112,9 @@ class CellDriver(Driver):
         excess = min(max(bend, expected), 1.0) * math.log(bend / expected)
         self._adjust("stiffness", k, excess, 1e-3, 1e12)
         unseen = (-cost / step - (before + after) / 2) * self.system.volume / self.kernel.bodies**2
-        self.tuned["unseen_force"][k] += 2 * _SMOOTHING * min(bend, 1.0) * unseen
+        # In a large system it starts many deviations off, and steps fail until it has been learnt.
+        gain = max(2 * _SMOOTHING, self.tuned["failures"][k] ** 2)
+        self.tuned["unseen_force"][k] += gain * min(bend, 1.0) * unseen
 
     def _adjust(self, name: str, k: int, surplus: float, low: float, high: ArrayLike) -> None:
         surpluses = np.zeros(len(self.relaxes))
