@@ -12,7 +12,8 @@ def _dynamics(step: float, thermostat: tuple[str, float], neighbours: float, eve
 
 SETTINGS: dict[str, dict[str, dict]] = {
     "gas": {
-        "GROMACS": _dynamics(0.016, ("rescaling", 0.01), 25, 8),
+        # A list that lasts longer lets fast atoms fly into others that it does not hold.
+        "GROMACS": _dynamics(0.016, ("rescaling", 0.01), 10, 8),
         "LAMMPS": _dynamics(0.0055, ("rescaling", 0.005), 1.5, 8),
         "Metropolis": {"step": 15.0},
     },

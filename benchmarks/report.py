@@ -124,7 +124,7 @@ def tables(results: dict) -> str:
 
 
 def _spread(values: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
-    low, middle, high = np.percentile(values, [0, 50, 100], axis=1)
+    low, middle, high = np.transpose([np.percentile(x, [0, 50, 100]) for x in values])
     return middle, np.array([middle - low, high - middle])
 
 

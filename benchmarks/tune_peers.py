@@ -5,6 +5,7 @@ neighbour list and the number of steps between samples.
 """
 
 import argparse
+import contextlib
 import math
 import os
 import warnings
@@ -85,8 +86,10 @@ def tune_dynamics(
     if exact is not None:
         first = SETTINGS[state][name]["step"]
         best["step"] = longest_step(lambda x: trials("step", (x,))[x], first, exact, 4 * seconds)
-    lists = trials("neighbours", DYNAMICS[name].NEIGHBOURS)
-    times = [(run(50).seconds, x) for _ in range(2) for x, run in lists.items()]
+    times = []
+    for x in 2 * DYNAMICS[name].NEIGHBOURS:
+        with contextlib.suppress(RuntimeError):  # GROMACS blows up if its list lasts too long
+            times.append((trials("neighbours", (x,))[x](200).seconds, x))
     best["neighbours"] = min(times)[1]
     return best | {"every": fastest(trials("every", STEPS_A_SAMPLE), seconds)}
 
