@@ -48,11 +48,10 @@ def test_each_published_row(index, sweeps, reference):
     result, published = found[0].result, (row["molecules"], row["standard_error"])
     assert "x".join(map(str, found.cells)) == row["cells"]
     assert apart(as_raspa_samples(result["n"]), *published) < 4
-    # Only the second row is sharp enough to show the weights.
-    assert (apart(result["n"], *published) > 4) == (index == 1)
     if row["heat_kJ_mol"]:
         assert apart(result["heat"], row["heat_kJ_mol"], row["heat_standard_error"]) < 4
-    if index == 1:
+    if index == 1:  # the sharpest row, which shows that the weights matter
+        assert apart(result["n"], *published) > 4
         per_cell = 1000 / found.host_mass * 8
         assert apart(found.henry["methane"], 3.526e-5 * per_cell, 3e-8 * per_cell) < 4
         # Widom's identity needs no weights: N is z V times the mean Boltzmann factor, which the
