@@ -17,7 +17,7 @@ from .surrogate import Proposal, Surrogate
 # A run of full size is this share of a proposal without a screen.
 _RUN_LENGTH = 1 / 15
 # In a proposal there are at most so many runs of full size, or smaller ones that add up to those.
-_MOST_FULL_RUNS, _MOST_RUNS = 12, 60
+_MOST_FULL_RUNS, _MOST_RUNS = 22, 60
 _RUN_ACCEPTANCE = 0.45
 
 
