@@ -78,6 +78,9 @@ class System(compiled.System):
         self.box = Atoms(atoms.numbers, cell=atoms.cell, pbc=atoms.pbc)
         """Holds the cell and its periodicity."""
         self.box.arrays["positions"] = self.positions  # only to save their memory
+        if potential._follows_box:  # its model is made again, from the same molecules and charges
+            for name in atoms.arrays.keys() - self.box.arrays.keys():
+                self.box.arrays[name] = atoms.arrays[name].copy()
         self.periodic = tuple(bool(p) and a < axes for a, p in enumerate(atoms.pbc))
         self._extra_reach = 0.0
         self._cached_for: Layout | None = None

@@ -70,6 +70,8 @@ def add_arguments(
     add("--near-radius", type=_values.positive, metavar="R", help="exact-rbshmc: far test beyond")
     add("--step", type=_values.positive, help="metropolis: width of a displacement")
     add("--swap-rate", type=_values.positive, metavar="X", help="per atom and sweep (default 0.2)")
+    add("--cell-axes", metavar="xy,z", help="at a pressure: the groups of axes that scale apart")
+    add("--shear", **_SWITCH, help="at a pressure: let the angles of the cell change too")
 
     add = parser.add_argument_group("sampling", "A sweep is one move of each atom.").add_argument
     add("--equilibrate", type=at_least(0), default=1000, metavar="N", help="sweeps (default 1000)")
@@ -114,6 +116,20 @@ def imposed(args: Namespace) -> dict[str, Any]:
 
 def chosen_moves(args: Namespace) -> list[moves.Move] | None:
     """None leaves them to the sampler."""
+    chosen = _moves_of_atoms(args)
+    if not given(args, ("pressure", "pressure_bar")):
+        refuse(args, ("cell_axes", "shear"), "without a pressure")
+    if not given(args, ("cell_axes", "shear")):
+        return chosen
+    try:
+        groups = ("x,y,z" if args.cell_axes is None else args.cell_axes).lower().split(",")
+        cell = moves.Volume(axes=groups, shear=bool(args.shear))
+    except ValueError as error:
+        raise UsageError(f"--cell-axes: {error}") from None
+    return [*(chosen or [moves.ExactRBSHMC()]), cell]
+
+
+def _moves_of_atoms(args: Namespace) -> list[moves.Move] | None:
     if not given(args, ("move", *_SETTINGS)):
         return None
     names = args.move or []

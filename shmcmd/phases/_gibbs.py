@@ -128,8 +128,6 @@ def gibbs(
     boxes = Boxes(starts, species, kT, pressure, seed)
     if boxes.systems[0].model.field is not None:
         raise ValueError("gibbs changes the volumes, so it takes no ExternalField: use macrostates")
-    if boxes.systems[0].model.molecules and boxes.boxes[0].follows_box:
-        raise ValueError("gibbs does not take molecules with rc='half-box': give rc as a length")
     records = Record(), Record()
     # For each sweep, box and species: the number, the trial insertions and their weights.
     samples, volumes = np.zeros((sweeps, 2, len(species), 3)), np.zeros((sweeps, 2))

@@ -109,11 +109,9 @@ class Walker:
 
     def _count(self, sweeps: int, tuning: bool) -> np.ndarray:
         """For each state, the attempts made there and their chances of going up and down."""
-        # The kernel counts the deletion of k sites in column 1 + k.
-        sites = len(self.system.model.components[self.kernel.exchanged[0]].types)
-        self.kernel.transitions = counts = np.zeros((self.low + len(self.excess) + 1, 2 + sites))
+        self.kernel.transitions = counts = np.zeros((self.low + len(self.excess) + 1, 3))
         self._advance(sweeps, tuning)
-        return np.add.reduceat(counts[self.low :], [0, 1, 2], axis=1)
+        return counts[self.low :]
 
     def _advance(self, sweeps: int, tuning: bool) -> None:
         for done in range(0, sweeps, _SWEEPS_BETWEEN_STOPS):

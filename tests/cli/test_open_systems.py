@@ -56,6 +56,17 @@ def test_an_empty_box_gives_the_librarys_chain(flags, calc, imposed):
     )
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("flags", "lengths"), [("--cell-axes xy,z", 2), ("--shear", 3)])
+def test_the_shape_of_the_cell_may_change(flags, lengths):
+    crystal = "--n 108 --density 1.05 --rc 1.9 --kT 0.3 --pressure 1"
+    answer(f"run {crystal} {flags} {SHORT} --checkpoint state.npz")
+    cell = shmcmd.Sampler.load("state.npz").atoms.cell
+    assert len(set(cell.lengths().round(9))) == lengths
+    assert cell.orthorhombic == (flags != "--shear")
+    assert "without a pressure" in refusal(f"run --density 1 --kT 1 {flags}")
+
+
 def test_a_field_and_its_profile_survive_resume():
     line = f"run --box 6 --kT 2 --activity 0.1 --field own_code:slit {SHORT}"
     line += " --profile z --profile-bins 4"

@@ -49,6 +49,15 @@ def test_running_energies_are_fresh_and_molecules_keep_their_shape(name):
     assert "energy per molecule" in str(result)
 
 
+@pytest.mark.parametrize("name", ["pressure", "activity"])
+def test_molecules_with_a_cutoff_of_half_the_box(name):
+    atoms, true = mixture(), Function("true", lambda x: x.get_potential_energy())
+    atoms.calc = ForceField(SPCE, N2, METHANE, rc="half-box", accuracy=1e-9)
+    result = sample(atoms, 6, 6, temperature_K=500, observables=true, **CASES[name])
+    np.testing.assert_allclose(result["energy"].series, result["true"].series, atol=1e-7)
+    assert result["density"].series.std() > 0
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_a_checkpoint_goes_on_bit_for_bit(tmp_path, name):
     sampler = Sampler(mixture(), temperature_K=500, seed=1, observables=RDF(every=2), **CASES[name])

@@ -105,10 +105,17 @@ def test_ions_are_refused_by_name():
             gibbs(atoms, kT=1, equilibrate=1, sweeps=1)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_cutoff_of_molecules_follows_each_box():
+    atoms = fluid(N2, 16, 0.002, ForceField(N2, rc="half-box", accuracy=1e-9))
+    both = gibbs(atoms, temperature_K=200, equilibrate=5, sweeps=20, seed=1)
+    last = [phase["energy"].series[-1] for phase in (both.liquid, both.vapor)]
+    assert both.atoms[0].get_volume() != pytest.approx(atoms.get_volume())
+    fresh = [atoms.calc.get_potential_energy(x) for x in both.atoms]
+    assert sorted(last) == pytest.approx(sorted(fresh), abs=1e-7)
+
+
 def test_other_bad_input_is_named():
-    atoms = fluid(N2, 8, 0.001, ForceField(N2, rc="half-box"))
-    with pytest.raises(ValueError, match="give rc as a length"):
-        gibbs(atoms, kT=1, equilibrate=1, sweeps=1)
     with pytest.raises(ValueError, match="there are CO2, N2: use gibbs"):
         macrostates(empty(20, ForceField(N2, CO2)), kT=1)
 

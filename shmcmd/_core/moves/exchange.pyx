@@ -246,7 +246,7 @@ cdef class ExchangeMove(Move):
         else:
             cost = delta(self.system, self.system.spaces, change, self.system.whole_range())
             cost = cost / self.system.kT - ln_ratio
-            self._transitions[n, 1 + change.n_old] += exp(-cost) if cost > 0 else cost <= 0
+            self._transitions[n, 2 if change.n_old else 1] += exp(-cost) if cost > 0 else cost <= 0
             accepted = metropolis(&self.tests, cost) and not self.system.spaces.out_of_memory
             if accepted:
                 commit(self.system, change, &self.changes)

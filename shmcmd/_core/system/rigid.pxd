@@ -27,7 +27,7 @@ cdef inline void draw_turn(Rng* rng, double width, Rotation* turn) noexcept nogi
 
 
 cdef inline void rotate(const Rotation* turn, const double* x, double* out) noexcept nogil:
-    cdef const double* v = turn.v
+    cdef const double* v = &turn.v[0]
     cdef double t0 = 2 * (v[1] * x[2] - v[2] * x[1])
     cdef double t1 = 2 * (v[2] * x[0] - v[0] * x[2])
     cdef double t2 = 2 * (v[0] * x[1] - v[1] * x[0])

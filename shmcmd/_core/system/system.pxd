@@ -189,7 +189,8 @@ cdef inline void commit(System system, const Change* change, SumChanges* changes
         if system.field is not None:
             (<double*>system._field_energies.data)[site.index] = site.field
         (<float*>system.travel.data)[site.index] += (
-            min(site.length2 * system._per_stride2[site.type], 1.0) if change.displaced else INFINITY
+            min(site.length2 * system._per_stride2[site.type], 1.0) if change.displaced
+            else INFINITY
         )
     changes.energy += change.pairs.u
     changes.virial += change.pairs.w

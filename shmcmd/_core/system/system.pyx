@@ -320,7 +320,7 @@ cdef inline int _displace(
 ) noexcept nogil:
     """Returns the number of spheres taken, which is none if the displacement has blown up."""
     cdef const Row* row = row_of(system, i)
-    cdef const double* x = row.x
+    cdef const double* x = &row.x[0]
     cdef const double* unwrapped = system.xyz + 3 * <Py_ssize_t>i
     cdef double dx = site.d[0], dy = site.d[1], dz = site.d[2]
     cdef double[3] end = [x[0] + dx, x[1] + dy, x[2] + dz]
