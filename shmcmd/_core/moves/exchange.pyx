@@ -24,6 +24,7 @@ cdef enum:
     DRAWN_AHEAD = 32  # attempts, so that the waits of their searches overlap
     FEWEST_IN_STRETCH = 1024  # attempts between two builds of the grid
     FEWEST_IN_HOST = 8192  # where each build also reads the host's tables for all sites
+    FITS_IN_CACHE = 20_000  # sites, below which nothing is prefetched
 
 
 @cython.final
@@ -117,6 +118,8 @@ cdef class ExchangeMove(Move):
                 set_sphere(spheres + m, inserted[k].to.x, self.overlap_radii[inserted[k].type])
                 m += 1
         self.system.place(spheres, m)
+        if self.system.n > FITS_IN_CACHE:
+            self.system.prefetch_spheres(self.system.spaces, spheres, m)
         m = 0
         for k in range(n):
             if self.transitions is not None:
