@@ -46,6 +46,7 @@ def test_a_weak_slow_tail_is_covered():
     assert not covers(means, np.full(600, 1 / math.sqrt(4000)), 0)
 
 
+@pytest.mark.validation
 def test_a_variance_from_few_independent_samples_is_covered():
     rows = autoregressive(np.random.default_rng(3), 2000, 1000, 0.9) * math.sqrt(19)
     sources = [estimate(row) for row in rows]

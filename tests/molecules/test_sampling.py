@@ -165,6 +165,7 @@ def test_the_paths_of_a_liquid_sample_what_straight_moves_do(planted):
     assert (deviation(energy(None, 3000), energy(Metropolis(), 8000)) > LIMIT) == planted
 
 
+@pytest.mark.validation
 def test_free_rotors_are_an_ideal_gas_in_every_ensemble():
     rotor = Molecule("rotor", [Site("a", "C", (0, 0, 0)), Site("b", "O", (1, 0, 0))])
     calc = ForceField(rotor, rc=0.5)

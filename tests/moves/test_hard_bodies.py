@@ -72,7 +72,7 @@ def test_hard_spheres_at_constant_pressure(reference):
 @pytest.mark.validation
 def test_square_wells_give_back_the_pressure_that_is_imposed():
     atoms = fluid(32, 0.3, SquareWell(1.0, {"Ar": 1, "Kr": 0.8}, 1.4), {"Ar": 1, "Kr": 1})
-    result = sample(atoms, 5000, 500, kT=2.0, pressure=0.7, moves=[ExactRBSHMC(), Swap()])
+    result = sample(atoms, 40_000, 500, kT=2.0, pressure=0.7, moves=[ExactRBSHMC(), Swap()])
     check(result["pressure"], 0.7, 1.0)
 
 

@@ -52,6 +52,7 @@ def temper(sweeps, seed=1):
     )
 
 
+@pytest.mark.validation
 def test_tempering_crosses_a_barrier_and_matches_quadrature():
     found = temper(60_000)
     for point in found:

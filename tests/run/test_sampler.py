@@ -194,7 +194,7 @@ def coincide(atoms):
         (coincide, {}, "5 and 9 coincide"),
         (lambda a: a.set_cell([5, 5, 0]), {}, "singular"),
         (lambda a: setattr(a, "calc", None), {}, "atoms.calc"),
-        (lambda a: setattr(a, "calc", ase.calculators.lj.LennardJones()), {}, "shmcmd.Lennard"),
+        (lambda a: setattr(a, "calc", ase.calculators.lj.LennardJones()), {"activity": 1}, "fixed"),
         (lambda a: a.set_constraint(FixBondLength(0, 1)), {}, "FixBondLength"),
         (lambda a: a.set_constraint(FixAtoms(range(108))), {}, "every atom"),
         (lambda a: a.set_constraint(FixAtoms([500])), {}, "FixAtoms"),
