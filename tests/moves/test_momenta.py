@@ -40,5 +40,5 @@ def test_kinetic_energy_has_the_moments_of_a_gamma_law(atoms, freedoms):
 
 @pytest.mark.validation
 def test_quadrature_catches_momenta_that_run_hot():
-    result, _ = watched(lj_dimer(3.6, rc=1.8), 0.6, 20_000, heating=1.15)
+    result, _ = watched(lj_dimer(3.6, rc=1.8), 0.6, 100_000, heating=1.15)
     assert deviation(result["energy"], two_particle_means(3.6, 1.8, 0.6, "shift")[0]) > 6
