@@ -18,11 +18,22 @@ COMMAND = (
     "--kT 2 --pressure 0.4 --move exact,metropolis,rbshmc,hmc,swap --full-test --rdf --rdf-bins 5 "
     "--heat-capacity --equilibrate 30 --sweeps 20 --seed 7 --checkpoint sample.npz --quiet"
 )
+SHORT = "--equilibrate 30 --sweeps 20 --seed 7 --checkpoint sample.npz --quiet"
+# By the end of the file's name.
+COMMANDS = {
+    "": COMMAND,
+    "-molecules": f"run --molecule CO2 --box 25 --temperature-K 300 --fugacity-bar 10 {SHORT}",
+    "-salt": "run --box 8 --kT 1 --potential hard-sphere --charges Na=1,Cl=-1 "
+    f"--coulomb-constant 1.68 --activity NaCl=0.001 {SHORT}",
+}
 
-if __name__ == "__main__":
-    path = Path(__file__).resolve().with_name(f"version{VERSION}.npz")
+
+def store(ending, command):
+    path = Path(__file__).resolve().with_name(f"version{VERSION}{ending}.npz")
+    if path.exists():
+        raise SystemExit(f"{path.name} is stored already, and must stay as it is")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        if status := main(COMMAND.split()):
+        if status := main(command.split()):
             raise SystemExit(status)
         shutil.copyfile("sample.npz", path)
     sampler = shmcmd.Sampler.load(path)
@@ -31,3 +42,8 @@ if __name__ == "__main__":
         "acceptance": sampler.result.acceptance,
     }
     path.with_suffix(".json").write_text(json.dumps(values, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    for ending, command in COMMANDS.items():
+        store(ending, command)

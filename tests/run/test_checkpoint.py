@@ -326,7 +326,7 @@ def test_another_kind_of_file_is_not_replaced(path):
         assert archive.namelist() == ["results.npy"]
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, _file.VERSION + 1))
 def test_the_stored_sample_of_each_version(version, path, capsys):
     shutil.copyfile(SAMPLES / f"version{version}.npz", path)
     stored = json.loads((SAMPLES / f"version{version}.json").read_text())
@@ -354,6 +354,17 @@ def test_more_stored_samples_of_format_1(name):
     assert (name != "dyson" and result["density"].error > 0) == (name == "pressure")
     assert not any("hardly" in note for note in sampler.result.notes)
     sampler.equilibrate(20)
+
+
+@pytest.mark.parametrize("name", ["molecules", "salt"])
+def test_stored_open_systems_of_format_2(name):
+    stored = json.loads((SAMPLES / f"version2-{name}.json").read_text())
+    sampler = Sampler.load(SAMPLES / f"version2-{name}.npz")
+    assert sampler.result["energy"].series.tolist() == stored["energy"]
+    result = sampler.run(10)
+    fresh = sampler.atoms.get_potential_energy()
+    assert result["energy"].series[-1] == pytest.approx(fresh, abs=1e-2)
+    assert result["n"].series.std() > 0
 
 
 def test_a_stored_job_of_format_1_extends_its_trajectory(tmp_path):
