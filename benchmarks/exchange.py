@@ -15,6 +15,8 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
+
 import shmcmd
 from shmcmd._run.simulation import Simulation
 from shmcmd.moves import _exchange
@@ -108,25 +110,33 @@ def against_lammps(seconds):
     row("shmcmd over the best of LAMMPS", "", "", "", f"{rate / best:.0f}×")
 
 
-def trial_cost(n, rc, seconds):
+def trial_timer(n, rc):
     """Of the exchanges alone, in a fluid that has melted, with the same share of insertions."""
     simulation = Simulation(start(n, rc), kT=KT, activity=math.exp(LN_Z), seed=1)
     simulation.equilibrate(100 if n < 10_000 else 6)
     kernel = simulation.chain.drivers["Exchange"].kernel
     kernel.insertion_share, kernel.attempts = 0.9, 10 * n
-    sweeps, started = 0, time.process_time()
-    while (spent := time.process_time() - started) < seconds:
-        kernel.sweep()
-        simulation.system.end_sweep()
-        sweeps += 1
-    return spent / (sweeps * kernel.attempts)
+
+    def time_a_trial(seconds):
+        sweeps, started = 0, time.process_time()
+        while (spent := time.process_time() - started) < seconds:
+            kernel.sweep()
+            simulation.system.end_sweep()
+            sweeps += 1
+        return spent / (sweeps * kernel.attempts)
+
+    return time_a_trial
 
 
 def against_size(seconds):
+    """The sizes take turns, since the speed of a shared machine drifts."""
     heading("rc", "ns a trial, N = 500", "N = 100,000", "Ratio")
     for rc in RC, "half-box":
-        small, large = (trial_cost(n, rc, seconds / 5) for n in (500, 100_000))
-        row(str(rc), f"{1e9 * small:.0f}", f"{1e9 * large:.0f}", f"{large / small:.2f}")
+        timers = [trial_timer(n, rc) for n in (500, 100_000)]
+        times = np.array([[timer(seconds / 20) for timer in timers] for _ in range(7)])
+        low, middle, high = np.percentile(times[:, 1] / times[:, 0], [0, 50, 100])
+        medians = (f"{1e9 * x:.0f}" for x in np.median(times, axis=0))
+        row(str(rc), *medians, f"{middle:.2f} ({low:.2f}–{high:.2f})")
 
 
 def tuning(seconds):
