@@ -23,7 +23,8 @@ class Impulses:
         self.jumps = np.zeros((len(rows), max(map(len, rows)), 3))
         for kind, jumps in enumerate(rows):
             self.jumps[kind, : len(jumps)] = jumps
-        self.only_cores = bool((model.pair.cutoffs <= model.hard_core).all())
+        only_hard_pairs = bool((model.pair.cutoffs <= model.hard_core).all())
+        self.only_cores = only_hard_pairs and model.coulomb is None
 
     def virial(self) -> float:
         """An unbiased estimate, from the present configuration."""

@@ -64,7 +64,8 @@ class Model:
     trap_radius: float = 0.0
     trap_center: tuple[float, float, float] = (0.0, 0.0, 0.0)
     hard_core: np.ndarray | None = None
-    """The distance within which `pair` gives OVERLAP_ENERGY; zero for a pair that has none."""
+    """The distance within which `pair` gives OVERLAP_ENERGY; zero for a pair that has none.
+    None only if there are no `steps` either, so that the pair potential has forces."""
     steps: tuple[Step, ...] = ()
     field: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     """The external energy of each of m sites, from their wrapped positions (m, 3) and types.
@@ -79,6 +80,10 @@ class Model:
     """With any, `species` are site types and not symbols. No two molecules share a type."""
     numbers: np.ndarray | None = None
     """Then the atomic number of each type."""
+
+    def __post_init__(self) -> None:
+        if self.steps and self.hard_core is None:  # the species with cores are absent
+            object.__setattr__(self, "hard_core", np.zeros_like(self.sigma))
 
     @cached_property
     def components(self) -> tuple[Template, ...]:

@@ -52,6 +52,24 @@ def test_the_pressure_of_two_particles(calc, u, fixed):
     check(sample(atoms, 25_000, 500, kT=1.2)["pressure"], right, right * 1.2)
 
 
+def test_the_pressure_of_a_well_without_a_core():
+    volume = 3.2**3
+    mayer = 4 / 3 * math.pi * 1.5**3 * math.expm1(1.0)
+    atoms = dimer(3.2, SquareWell(1.0, {"Ar": 0.0, "Kr": 1.0}, 1.5))
+    right = 1 / volume + 1 / (volume + mayer)
+    check(sample(atoms, 5000, 500, kT=1.0)["pressure"], right, 2 / volume)
+
+
+def test_a_bound_pair_of_hard_ions_has_the_pressure_of_one_particle():
+    """Contacts cancel its attraction. Its dipole p has the energy −2π p² / 3V with its images."""
+    volume, constant = 1000.0, 30.0
+    atoms = dimer(10.0, HardSphere(1.0) + shmcmd.Coulomb(constant))
+    atoms.positions[:] = (0, 0, 0), (1.05, 0, 0)
+    atoms.set_initial_charges([1, -1])
+    right = (1 - 2 * math.pi * constant * 1.04**2 / (3 * volume)) / volume
+    check(sample(atoms, 10_000, 500, kT=1.0)["pressure"], right, 2 / volume, 0.0)
+
+
 @pytest.mark.parametrize(
     ("density", "n", "sweeps"),
     [(0.7, 500, 500), *(slow(x, 4000, 2500) for x in (0.1, 0.3, 0.5, 0.8))],
