@@ -2,7 +2,6 @@
 
 from ._base import Potential
 from ._calculators import as_potential as _as_potential  # noqa: F401
-from ._calculators import native as _native  # noqa: F401
 from ._calculators import restore_potential as _restore  # noqa: F401
 from ._coulomb import Coulomb
 from ._field import ExternalField

@@ -37,11 +37,6 @@ def as_potential(calculator: object) -> Potential | None:
     return _SEEN[calculator][1]
 
 
-def native(calculator: object) -> bool:
-    """Whether a model of ours describes the calculator fully."""
-    return as_potential(calculator) is not None
-
-
 def restore_potential(state: dict[str, Any], given: object = None) -> Potential:
     """The potential whose `_state()` this is: `given`, if that has the same parameters."""
     stored = restore(state)

@@ -49,7 +49,7 @@ def test_a_subclass_that_changes_the_energy_is_never_its_parent():
     expected = 3 * LennardJones(rc=2.0).get_potential_energy(atoms)
     for twin in (calc, copy.copy(calc), copy.deepcopy(calc), pickle.loads(pickle.dumps(calc))):
         assert twin.get_potential_energy(atoms) == expected
-        assert not potentials._native(twin)
+        assert potentials._as_potential(twin) is None
     for use in (lambda: calc._model(atoms), calc._state):
         with pytest.raises(TypeError, match=r"Scaled\.calculate overrides"):
             use()
@@ -61,11 +61,11 @@ def test_a_subclass_that_only_sets_parameters_is_native_until_it_is_patched():
     calc = copy.deepcopy(Argon())
     total = calc + Morse()
     assert type(calc) is Argon
-    assert potentials._native(calc)
+    assert potentials._as_potential(calc) is calc
     assert potentials._restore(calc._state()).parameters.sigma == 3.4
     calc.get_potential_energy = lambda atoms: 0.0
-    assert not potentials._native(calc)
-    assert not potentials._native(total)
+    assert potentials._as_potential(calc) is None
+    assert potentials._as_potential(total) is None
 
 
 @pytest.mark.parametrize(

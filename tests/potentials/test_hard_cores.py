@@ -165,7 +165,7 @@ def test_the_sum_calculator_of_ase_is_seen_as_a_sum():
         SumCalculator([WCA(), Dyson()]),
         LinearCombinationCalculator([WCA()], [2.0]),
     ):
-        assert not potentials._native(foreign)
+        assert potentials._as_potential(foreign) is None
 
 
 def test_a_model_needs_no_atoms_of_the_species_to_come():
