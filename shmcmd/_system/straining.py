@@ -36,10 +36,14 @@ def follows_half_box(system: System) -> bool:
     return system.potential._follows_box and system.model.cutoff > 0.999 * half_box(system.box)
 
 
+def has_few_neighbours(system: System) -> bool:
+    """Whether at constant pressure it is faster to sum all pairs than to draw the far ones."""
+    return system.n * 4 / 3 * math.pi * system.cutoff**3 / system.volume <= _MOST_NEIGHBOURS_SUMMED
+
+
 def choose_scaling_radius(system: System) -> float:
     """Beyond which pairs are sampled. It is that of single moves, whose running sums then serve."""
-    in_range = system.n * 4 / 3 * math.pi * system.cutoff**3 / system.volume
-    if system.coulomb is not None or system.model.molecules or in_range <= _MOST_NEIGHBOURS_SUMMED:
+    if system.coulomb is not None or system.model.molecules or has_few_neighbours(system):
         return math.inf
     return choose_near_radius(system, system.model) if follows_half_box(system) else math.inf
 

@@ -218,6 +218,12 @@ class System(compiled.System):
             self._set_model(model)
             self._set_cell_width(self.cell_width)
 
+    def model_in_cube(self, edge: float) -> Model:
+        """The one that the potential would give in a cell of that size."""
+        cube = self.box.copy()
+        cube.set_cell([edge] * 3)
+        return self.potential._model(cube, self._more_species)
+
     def follow_box(self) -> None:
         """After a change of a periodic cell in place, which no term of the model depends on."""
         self._set_cell_width(self.cell_width)

@@ -1,10 +1,12 @@
 """The settings of the exact single-particle moves."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
 from .._common.checks import count, positive
 from .._system.ensemble import Ensemble
+from .._system.straining import follows_half_box, has_few_neighbours
 from .._system.system import System
 from ._base import Driver, Move
 from ._leapfrog import LeapfrogDriver
@@ -44,11 +46,14 @@ class ExactRBSHMC(Move):
         self._check("near_radius", positive, optional=True)
 
     def _bind(self, system: System, ensemble: Ensemble, stream: int) -> Driver:
-        model = system.model
+        model, near_radius = system.model, self.near_radius
+        cutoff_changes = ensemble.pressure is not None and follows_half_box(system)
+        if cutoff_changes and has_few_neighbours(system):
+            near_radius = near_radius or math.inf  # a far test needs new bounds at each volume
         if model.dimensions == 1 and self.steps is None and self.dt is None:
             return LineDriver(system, stream)
         if model.hard_core is None and not model.molecules:
-            return LeapfrogDriver(system, stream, self.near_radius, self.steps, self.dt)
+            return LeapfrogDriver(system, stream, near_radius, self.steps, self.dt)
         if self.steps is not None or self.dt is not None:
             raise ValueError(
                 "ExactRBSHMC with steps or dt needs forces on single atoms, which hard cores and "
@@ -56,7 +61,7 @@ class ExactRBSHMC(Move):
             )
         if model.molecules:
             return MoleculeDriver(system, stream)
-        return JumpDriver(system, stream, self.near_radius, step=None)
+        return JumpDriver(system, stream, near_radius, step=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,4 +83,4 @@ class Metropolis(Move):
     def _bind(self, system: System, ensemble: Ensemble, stream: int) -> Driver:
         if system.model.molecules:
             return RigidDriver(system, stream, self.step)
-        return JumpDriver(system, stream, near_radius=float("inf"), step=self.step)
+        return JumpDriver(system, stream, near_radius=math.inf, step=self.step)

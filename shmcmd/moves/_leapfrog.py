@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.moves.exact import LONGEST_STEP, ExactMove
 from .._core.system.grid import LONGEST_SEARCH
+from .._system.straining import follows_half_box
 from .._system.system import System
 from ._scales import CYCLE, SMOOTHING, ScalesDriver
 from ._surrogate import fit_surrogate
@@ -80,12 +81,15 @@ class LeapfrogDriver(ScalesDriver):
         super().follow_geometry()
         system, tuned = self.system, self.tuned
         common = min(int(tuned["common"]), system.n_types - 1)  # an edit may have removed species
-        if self.fitted_for != (system.model, common, system.kT, tuned["spacing"]):
-            self.fitted_for = (system.model, common, system.kT, tuned["spacing"])
-            negligible = self._by_density(_NEGLIGIBLE_FORCE)
-            surrogate = fit_surrogate(*self.fitted_for, system.short_range, negligible)
-            self.short.set_surrogate(*surrogate)
-            self.longest_path = LONGEST_SEARCH * system.search_radius - surrogate.ranges.max()
+        # A cutoff that follows the box makes a new model at each volume. The surrogate is then
+        # fitted to the potential cut at the short range, so that one fit serves them all.
+        cut, reach = follows_half_box(system), system.short_range
+        state = (common, system.kT, tuned["spacing"], reach, self._by_density(_NEGLIGIBLE_FORCE))
+        if self.fitted_for != (key := (None if cut else system.model, *state)):
+            model = system.model_in_cube(2 * reach) if cut else system.model
+            self.surrogate, self.fitted_for = fit_surrogate(model, *state), key
+            self.short.set_surrogate(*self.surrogate)
+        self.longest_path = LONGEST_SEARCH * system.search_radius - self.surrogate.ranges.max()
 
     def configure(self) -> None:
         self.short.steps = int(self.tuned["steps"])

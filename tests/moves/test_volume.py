@@ -229,12 +229,13 @@ CASES = {
     "liquid": (lambda: fluid(108, 0.8, rc=2.0), Volume(), 1.5, 4.0),
     "crystal": (lambda: skewed_mixture(108, rc=1.5), FREE, 1.0, 1.0),
     "half-box": (lambda: fluid(1500, 0.8, rc="half-box"), Volume(), 2.0, 5.0),
+    "small half-box": (lambda: fluid(256, 0.8, rc="half-box"), Volume(), 2.0, 5.0),
     "water": (water, FREE, 0.026, 0.0),
 }
 
 
 @pytest.mark.filterwarnings("ignore:.*rc")
-@pytest.mark.parametrize("case", ["liquid", "crystal", "half-box", "water"])
+@pytest.mark.parametrize("case", CASES)
 def test_neither_saving_nor_measuring_changes_the_chain(case, tmp_path):
     make, volume, kT, pressure = CASES[case]
     atoms = make()
@@ -256,6 +257,12 @@ def test_neither_saving_nor_measuring_changes_the_chain(case, tmp_path):
         assert energy == pytest.approx(atoms.get_potential_energy(), rel=1e-9, abs=0.05 * (kT < 1))
     if case == "water":
         assert atoms.get_distance(0, 1) == pytest.approx(bond, abs=1e-10)
+
+
+def test_one_surrogate_serves_all_volumes(monkeypatch):
+    sampler = Sampler(fluid(256, 0.8, rc="half-box"), kT=2.0, pressure=5.0, seed=1)
+    monkeypatch.delattr("shmcmd.moves._leapfrog.fit_surrogate")
+    assert sampler.run(20).acceptance["Volume"] > 0
 
 
 def test_replicas_of_a_free_cell_trade_their_cells():
