@@ -12,7 +12,7 @@ from ..system.configuration cimport (
     MOST_SITES, OldSite, component_at, set_sphere, should_stop,
 )
 from ..system.far cimport FarField
-from ..system.grid cimport SHMCMD_CHECKED, draw_point, locate
+from ..system.grid cimport FITS_IN_CACHE, SHMCMD_CHECKED, draw_point, locate
 from ..system.rigid cimport draw_sites
 from ..system.search cimport Sphere, neighbour
 from ..system.system cimport ACCEPTED, MOST_PREPARED, attempt, commit, delta, open_change, revert
@@ -24,7 +24,6 @@ cdef enum:
     DRAWN_AHEAD = 32  # attempts, so that the waits of their searches overlap
     FEWEST_IN_STRETCH = 1024  # attempts between two builds of the grid
     FEWEST_IN_HOST = 8192  # where each build also reads the host's tables for all sites
-    FITS_IN_CACHE = 20_000  # sites, below which nothing is prefetched
 
 
 @cython.final

@@ -10,7 +10,7 @@ from libc.string cimport memset
 from ..rng cimport Rng, below, metropolis, normal
 from ..system.change cimport Change, NewSite, SumChanges
 from ..system.configuration cimport OldSite, put_back, row_of, should_stop, take_out
-from ..system.grid cimport LOOK_AHEAD, SHMCMD_CHECKED, Place, locate, prefetch
+from ..system.grid cimport FITS_IN_CACHE, LOOK_AHEAD, SHMCMD_CHECKED, Place, locate, prefetch
 from ..system.search cimport N_LANES, RandomPairs, Sphere, Sums, Workspace
 from ..system.system cimport commit, delta, open_change, revert
 from ..terms.pair cimport trap_energy
@@ -22,7 +22,6 @@ from .sweep cimport Tally
 
 cdef enum:
     PROBES_PER_SWEEP = 64  # enough for the mean error that tuning needs
-    FITS_IN_CACHE = 20_000  # particles, below which prefetching was measured to gain nothing
     QUEUE = 4 * N_LANES  # particles chosen ahead, so that their data can be on its way
     MARKS = 4096
 

@@ -14,7 +14,7 @@ from ..rng cimport below, exponential, open_stream, uniform
 from ..terms.pair cimport VECTOR_PADDING, pair_value
 from .change cimport NewSite
 from .configuration cimport OldSite, put_back, should_stop, take_out
-from .grid cimport Grid, Row, locate, locate_wrapped, nth_slot, separation
+from .grid cimport Grid, Row, locate, locate_wrapped, nth_slot, nth_slot_of, separation, stored_cell
 
 # Of kT. A bound may be broken by so much.
 cdef double _ROUNDING = 1e-12
@@ -229,9 +229,8 @@ cdef inline int _draw(
 ) noexcept nogil:
     cdef Grid* grid = far.sites.grid
     cdef const AliasEntry* entries = far.entries + table * far.boxes.shape[0]
-    cdef int a, pick, offset, domain, stored = 0
+    cdef int a, pick, offset, domain
     cdef int cell[3]
-    cdef Place place
     cdef int box = below(rng, far.boxes.shape[0])
     box = box if uniform(rng) < entries[box].keep else entries[box].alias
     bound[0] = entries[box].bound
@@ -239,22 +238,14 @@ cdef inline int _draw(
         pick = below(rng, far.boxes[box, a, 1])
         offset = (far.boxes[box, a, 0] + (pick >> 1)) * (1 - 2 * (pick & 1))
         cell[a] = about.cell[a] + offset
-        if grid.periodic[a]:
-            if -2 * offset == grid.cells[a]:  # the same cell as +offset
-                return -1
-            cell[a] += grid.cells[a] * ((cell[a] < 0) - (cell[a] >= grid.cells[a]))
-        stored += (cell[a] & grid.mask[a]) * grid.stride[a]
+        if grid.periodic[a] and -2 * offset == grid.cells[a]:  # the same cell as +offset
+            return -1
+    cdef int stored = stored_cell(grid, cell)
     if view.domain_of != NULL:
         domain = view.domain_of[stored]
         if (view.first <= domain) & (domain < view.end) & (domain != view.own):
             return -1
-    cdef int slot = nth_slot(grid, stored, below(rng, view.slots))
-    if slot >= 0 and grid.folded:  # the particle may belong to another cell that is stored here
-        locate_wrapped(grid, grid.rows[slot].x, &place)
-        for a in range(3):
-            if place.cell[a] != cell[a]:
-                return -1
-    return slot
+    return nth_slot_of(grid, cell, stored, below(rng, view.slots))
 
 
 cdef bint _vetoes(

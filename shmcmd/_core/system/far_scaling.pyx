@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 from ..rng cimport Rng, exponential, open_stream, uniform
 from ..terms.pair cimport Pair, PairFunction, pair_value
 from .configuration cimport row_of, should_stop
-from .grid cimport Grid, Place, Row, locate_wrapped, nth_slot, separation
+from .grid cimport Grid, Place, Row, locate_wrapped, nth_slot_of, separation, stored_cell
 from .system cimport System
 
 
@@ -109,19 +109,11 @@ cdef inline int _slot_at(
     """A slot of the cell at an offset from that of x, or -1 if none of that cell's sites has it."""
     cdef Place place
     cdef int cell[3]
-    cdef int a, slot, stored = 0
+    cdef int a
     locate_wrapped(grid, x, &place)
     for a in range(3):
         cell[a] = place.cell[a] + offset[a]
-        cell[a] += grid.cells[a] * ((cell[a] < 0) - (cell[a] >= grid.cells[a]))
-        stored += (cell[a] & grid.mask[a]) * grid.stride[a]
-    slot = nth_slot(grid, stored, rank)
-    if slot >= 0 and grid.folded:  # the site may belong to another cell that is stored here
-        locate_wrapped(grid, grid.rows[slot].x, &place)
-        for a in range(3):
-            if place.cell[a] != cell[a]:
-                return -1
-    return slot
+    return nth_slot_of(grid, cell, stored_cell(grid, cell), rank)
 
 
 cdef inline double _change(

@@ -67,9 +67,9 @@ cdef extern from "simd/grid.h" nogil:
     bint SHMCMD_CHECKED
 
 
-# How many random choices are made ahead, so that their data can be on the way from memory.
 cdef enum:
-    LOOK_AHEAD = 16
+    LOOK_AHEAD = 16  # random choices made ahead, so that their data can be on the way from memory
+    FITS_IN_CACHE = 20_000  # sites, below which prefetching was measured to gain nothing
 
 
 cdef class CellGrid:
@@ -187,6 +187,27 @@ cdef inline int nth_slot(const Grid* grid, int stored, unsigned n) noexcept nogi
             return -1
         n -= SLOTS
     return block * SLOTS + n if is_occupied(grid, block * SLOTS + n) else -1
+
+
+cdef inline int stored_cell(const Grid* grid, int* cell) noexcept nogil:
+    """Wraps a cell that lies less than a period outside the box, and returns where it is stored."""
+    cdef int a, stored = 0
+    for a in range(3):  # an open axis has zero cells
+        cell[a] += grid.cells[a] * ((cell[a] < 0) - (cell[a] >= grid.cells[a]))
+        stored += (cell[a] & grid.mask[a]) * grid.stride[a]
+    return stored
+
+
+cdef inline int nth_slot_of(const Grid* grid, const int* cell, int stored, int n) noexcept nogil:
+    """As nth_slot, but -1 also if the site belongs to another cell that is stored there."""
+    cdef Place place
+    cdef int a, slot = nth_slot(grid, stored, n)
+    if slot >= 0 and grid.folded:
+        locate_wrapped(grid, grid.rows[slot].x, &place)
+        for a in range(3):
+            if place.cell[a] != cell[a]:
+                return -1
+    return slot
 
 
 cdef inline int claim_slot(Grid* grid, int stored, int* rank) noexcept nogil:
