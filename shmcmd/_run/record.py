@@ -16,7 +16,9 @@ class Record:
         """Of an ASE calculator, and how many of them gave no finite energy."""
 
     def column(self, name: str) -> array:
-        return self.columns.setdefault(name, array("d"))
+        if name not in self.columns:
+            self.columns[name] = array("d")
+        return self.columns[name]
 
     def add_counts(self, counts: dict[str, tuple[int, int]]) -> None:
         for name, (attempted, accepted) in counts.items():

@@ -38,8 +38,8 @@ class Binding:
             and all(
                 map(np.array_equal, (atoms.arrays.get(x, 0) for x in self._watched), self._marks)
             )
-            and np.array_equal(atoms.cell.array, system.box.cell.array)
-            and np.array_equal(atoms.pbc, system.box.pbc)
+            and atoms.cell.array.tolist() == system.box.cell.array.tolist()
+            and atoms.pbc.tolist() == system.box.pbc.tolist()
             and (
                 np.array_equal(mobile_indices(atoms, may_be_none=True), system.mobile)
                 if atoms.constraints
