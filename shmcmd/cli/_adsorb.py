@@ -1,26 +1,20 @@
 """`shmcmd adsorb`."""
 
-import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .. import adsorption, replicas
+from .. import adsorption
 from ..adsorption._adsorbent import TRUNCATIONS
 from ..adsorption._host import CHARGE_SOURCES
-from . import _console, _outputs, _plot, _values, _workers
+from . import _outputs, _plot, _values, _workers
 from ._job import REPORTS
 from ._signals import Signals
 from ._values import at_least, given, path, positive
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _PASSED_ON = (
     *("temperature_K", "pressure_bar", "fugacity_bar", "force_field", "cutoff", "truncation"),
-    *("charges", "cells", "block_pockets", "equilibrate", "sweeps", "seed", "workers"),
+    *("charges", "cells", "block_pockets", "equilibrate", "sweeps", "seed"),
 )
 
 
@@ -80,66 +74,6 @@ def adsorb(args: Namespace, _signals: Signals) -> None:
     inputs += blocks.values() if isinstance(blocks, dict) else [blocks]
     read = [x for x in inputs if isinstance(x, Path)]
     _outputs.check(files, files if args.overwrite else (), read)
-    try:
-        with (
-            _workers.executor(args.scheduler) as executor,
-            _workers.progress("adsorbing", "points", args.quiet) as progress,
-        ):
-            warnings.simplefilter("ignore", replicas.FailedChainWarning)  # the report lists them
-            found = adsorption.isotherm(
-                args.host, args.gas, executor=executor, progress=progress, **given(args, _PASSED_ON)
-            )
-    except KeyboardInterrupt as interrupt:
-        finished = getattr(interrupt, "scan", None)
-        if finished and any(point.chains for point in finished):
-            _report(finished, args)
-        raise
-    _report(found, args)
-    if found.failed:
-        raise RuntimeError(
-            f"{len(found.failed)} of {len(found)} points failed, the first with "
-            f"{found.failed[0].errors[0]}"
-        )
-
-
-def _report(found: adsorption.Isotherm, args: Namespace) -> None:
-    if args.json:
-        _console.show_json(found.to_dict())
-    else:
-        _console.show(str(found))
-    if args.csv:
-        found.to_csv(args.csv, overwrite=args.overwrite)
-    if args.plot and any(point.chains for point in found):
-        _plot.save(_picture(found, args.host.name), args.plot, args.overwrite)
-
-
-def _picture(found: adsorption.Isotherm, host: str) -> "Figure":
-    """The loadings and the heats, and a mixture's selectivities, against the pressure."""
-    state, gases = found[0].state, list(found.henry)
-    x = "pressure_bar" if "pressure_bar" in state else "fugacity_bar"
-    results = sorted(((p.state[x], p.result) for p in found if p.result), key=lambda row: row[0])
-    pairs = dict.fromkeys(name for _, r in results for name in r if name.startswith("selectivity"))
-    picture = _plot.figure(4.6 * (2 + bool(pairs)), 3.9)
-    picture.suptitle(f"{' + '.join(gases)} in {host} at {state['temperature_K']:g} K")
-    panels = picture.subplots(1, 2 + bool(pairs), sharex=True)
-
-    def draw(axes: Any, name: str, **style: Any) -> None:
-        if rows := [(at, r[name].mean, r[name].error) for at, r in results if name in r]:
-            at, mean, error = np.where(np.isfinite(rows), rows, np.nan).T
-            axes.errorbar(at, mean, error, **{"fmt": "o-", "markersize": 4, "capsize": 2} | style)
-
-    for k, gas in enumerate(gases):
-        own, color = f"_{gas}" * (len(gases) > 1), f"C{k}"
-        draw(panels[0], f"loading{own}", color=color, label=f"{gas}, absolute")
-        draw(panels[0], f"excess{own}", color=color, label=f"{gas}, excess", fmt="s--", mfc="none")
-        draw(panels[1], f"heat{own}", color=color, label=gas)
-        dilute = found.heat_at_zero_loading[gas].mean
-        panels[1].axhline(dilute, color=color, linestyle=":", label=f"{gas}, empty host")
-    for name in pairs:
-        draw(panels[2], name, label=name.partition("_")[2].replace("_", " / "))
-    scale = "log" if results[-1][0] >= 30 * results[0][0] else "linear"
-    labels = "loading (mol/kg)", "isosteric heat (kJ/mol)", "selectivity"
-    for axes, label in zip(panels, labels, strict=False):
-        axes.set(xlabel=x.replace("_bar", " (bar)"), ylabel=label, xscale=scale)
-        axes.legend(fontsize="small")
-    return picture
+    sample = partial(adsorption.isotherm, args.host, args.gas, **given(args, _PASSED_ON))
+    draw = partial(_plot.isotherm, host=args.host.name)
+    _workers.sample_points(sample, args, "adsorbing", "points", draw)

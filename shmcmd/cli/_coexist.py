@@ -11,7 +11,7 @@ from .._common.checks import seed_or_random
 from .._common.export import aligned, write_csv
 from .._common.statistics import Estimate
 from ..phases._particles import mobile_species
-from . import _console, _outputs, _plot, _system, _values, _workers
+from . import _console, _outputs, _plot, _potential, _system, _values, _workers
 from ._job import REPORTS
 from ._signals import Signals
 from ._values import UsageError, at_least, given
@@ -68,8 +68,6 @@ def coexist(args: Namespace, _signals: Signals) -> None:
         with _workers.executor(args.scheduler) as executor:
             for value in temperatures:
                 points.append(_point(atoms, name, value, args.quiet, executor=executor, **settings))
-                if points[-1].distribution:
-                    settings["seed"] = args.seed if resumed else points[-1].distribution.seed
     except KeyboardInterrupt as interrupt:
         if args.checkpoint and args.checkpoint.exists():
             interrupt.add_note(f"the work is saved in {args.checkpoint}: give this command again")
@@ -82,17 +80,17 @@ def coexist(args: Namespace, _signals: Signals) -> None:
 
 
 def _empty_box(args: Namespace) -> Atoms:
-    if args.trap or _system.on_a_line(args):
+    if args.trap or _potential.on_a_line(args):
         raise UsageError("coexist needs a periodic box: it takes no trap, and no gas on a line")
     atoms = _system.empty_box(Namespace(**{**vars(args), "box": args.box or [1.0]}))
-    atoms.calc = _system.calculator(args, atoms, set())
+    atoms.calc = _potential.calculator(args, atoms, set())
     if args.box is None:
         if args.field:
             raise UsageError("--field needs the box that it was written for: give --box")
         species = mobile_species(atoms)
         # A cutoff that follows the box would not fit a unit cube, and any fits the final one.
         probe = Namespace(**{**vars(args), "rc": None if args.rc == "half-box" else args.rc})
-        model = _system.calculator(probe, atoms, set())._model(atoms, species)
+        model = _potential.calculator(probe, atoms, set())._model(atoms, species)
         edge = (_MOLECULAR_EDGE if args.molecule else _EDGE) * model.sigma.max()
         atoms.cell = [edge if args.rc == "half-box" else max(edge, 2 * model.cutoff)] * 3
     return atoms

@@ -60,11 +60,7 @@ class Job:
     def restore(cls, state: dict[str, Any], checkpoint: Path) -> Self:
         """From a whole checkpoint. One that Sampler.save wrote is a job with nothing left to do."""
         if "job" in state:
-            stored = {
-                "keep_topology": False,
-                "callables": {},
-                **state["job"],
-            }  # older ones lack them
+            stored = {"keep_topology": False, "callables": {}} | state["job"]  # older jobs lack two
             job = cls(**{field.name: stored[field.name] for field in dataclasses.fields(cls)})
             job.files = {name: _locate(name, x, checkpoint) for name, x in stored["files"].items()}
             if stored["kernel"] != KERNEL:

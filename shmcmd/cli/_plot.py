@@ -8,6 +8,7 @@ import numpy as np
 from .._common.export import replacing
 from .._common.statistics import Estimate
 from .._run.result import Result
+from ..adsorption import Isotherm
 from ..observables import Profile
 from ..replicas import Point, Scan
 from ..replicas._results import state_label
@@ -21,7 +22,7 @@ _MOST_POINTS = 5000
 _TRACED = ("energy_per_atom", "energy_per_molecule", "pressure", "density")
 
 
-def figure(width: float, height: float) -> "Figure":
+def _figure(width: float, height: float) -> "Figure":
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
@@ -37,7 +38,7 @@ def traces(result: Result) -> "Figure":
     rows = {name: x for name, x in result._rows().items() if name in _TRACED}
     rows = {name: x for name, x in rows.items() if x.error} or rows
     count = max(len(rows) + bool(result.rdf) + bool(result.profile), 1)
-    picture = figure(9, 0.6 + 2.3 * count)
+    picture = _figure(9, 0.6 + 2.3 * count)
     picture.suptitle("\n".join(str(result).splitlines()[:2]), fontsize="medium")
     grid = picture.add_gridspec(count, 2, width_ratios=(4, 1))
     for row, (name, estimate) in enumerate(rows.items()):
@@ -100,7 +101,7 @@ def curves(scan: Scan) -> "Figure":
     pairs = [(a, b) for a, b in first.rdf if a <= b]
     count = len(names) + len(pairs) + len(first.profile)
     rows, columns = -(-count // 2), min(count, 2)
-    picture = figure(4.8 * columns, 0.3 + 3.5 * rows)
+    picture = _figure(4.8 * columns, 0.3 + 3.5 * rows)
     size = f"{first._n_molecules} molecules" if first._n_molecules else f"{first.n_atoms} atoms"
     size = "an open system" if is_open else size
     picture.suptitle(size + ("" if first.exact else ", APPROXIMATE sampling"))
@@ -131,7 +132,7 @@ def phase_diagram(
     name: str, temperatures: list[float], found: list[dict[str, Estimate]]
 ) -> "Figure":
     """`name` is that of the temperatures. One without coexistence has an empty dict."""
-    picture = figure(9.6, 4)
+    picture = _figure(9.6, 4)
     densities, pressures = picture.subplots(1, 2)
     rows = sorted(zip(temperatures, found, strict=True), key=lambda row: row[0])
     at = [temperature for temperature, values in rows if values]
@@ -152,4 +153,36 @@ def phase_diagram(
     densities.set(xlabel="density", ylabel=label, xlim=(0, None))
     pressures.set(xlabel=label, ylabel="saturation pressure", yscale="log" if at else "linear")
     densities.legend()
+    return picture
+
+
+def isotherm(found: Isotherm, host: str) -> "Figure":
+    """The loadings and the heats, and a mixture's selectivities, against the pressure."""
+    state, gases = found[0].state, list(found.henry)
+    x = "pressure_bar" if "pressure_bar" in state else "fugacity_bar"
+    results = sorted(((p.state[x], p.result) for p in found if p.result), key=lambda row: row[0])
+    pairs = dict.fromkeys(name for _, r in results for name in r if name.startswith("selectivity"))
+    picture = _figure(4.6 * (2 + bool(pairs)), 3.9)
+    picture.suptitle(f"{' + '.join(gases)} in {host} at {state['temperature_K']:g} K")
+    panels = picture.subplots(1, 2 + bool(pairs), sharex=True)
+
+    def draw(axes: Any, name: str, **style: Any) -> None:
+        if rows := [(at, r[name].mean, r[name].error) for at, r in results if name in r]:
+            at, mean, error = np.where(np.isfinite(rows), rows, np.nan).T
+            axes.errorbar(at, mean, error, **{"fmt": "o-", "markersize": 4, "capsize": 2} | style)
+
+    for k, gas in enumerate(gases):
+        own, color = f"_{gas}" * (len(gases) > 1), f"C{k}"
+        draw(panels[0], f"loading{own}", color=color, label=f"{gas}, absolute")
+        draw(panels[0], f"excess{own}", color=color, label=f"{gas}, excess", fmt="s--", mfc="none")
+        draw(panels[1], f"heat{own}", color=color, label=gas)
+        dilute = found.heat_at_zero_loading[gas].mean
+        panels[1].axhline(dilute, color=color, linestyle=":", label=f"{gas}, empty host")
+    for name in pairs:
+        draw(panels[2], name, label=name.partition("_")[2].replace("_", " / "))
+    scale = "log" if results[-1][0] >= 30 * results[0][0] else "linear"
+    labels = "loading (mol/kg)", "isosteric heat (kJ/mol)", "selectivity"
+    for axes, label in zip(panels, labels, strict=False):
+        axes.set(xlabel=x.replace("_bar", " (bar)"), ylabel=label, xscale=scale)
+        axes.legend(fontsize="small")
     return picture

@@ -137,7 +137,7 @@ class Runner:
             if self.writer and self.writer.is_open:
                 job.mark = self.writer.mark()
             state = {**self.simulation.state(), "job": job.state()}
-            overwrite, locked = "checkpoint" in job.replaceable, True
-            _checkpoint.write(job.files["checkpoint"], state, overwrite, locked)
+            overwrite = "checkpoint" in job.replaceable
+            _checkpoint.write(job.files["checkpoint"], state, overwrite, locked=True)
             self.saved_sweeps = self.sweeps
         self.saved_at = time.monotonic()

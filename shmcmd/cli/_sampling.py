@@ -4,7 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
 from .. import moves, observables
-from . import _system, _values
+from . import _potential, _system, _values
 from ._values import UsageError, at_least, flag, given, refuse
 
 _SPLIT = ("steps", "dt", "full_test")
@@ -104,7 +104,7 @@ def temperature(args: Namespace) -> dict[str, Any]:
     """The Sampler's argument for it."""
     if found := given(args, ("kT", "temperature_K")):
         return found
-    if _system.on_a_line(args):
+    if _potential.on_a_line(args):
         return {"kT": 1.0}
     raise UsageError("give the temperature: --kT, or --temperature-K for energies in eV")
 

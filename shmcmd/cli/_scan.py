@@ -1,10 +1,10 @@
 """`shmcmd scan`."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from .. import replicas
-from . import _console, _outputs, _plot, _sampling, _system, _values, _workers
+from . import _outputs, _plot, _sampling, _system, _values, _workers
 from ._job import REPORTS
 from ._signals import Signals
 from ._values import UsageError, at_least, given, refuse
@@ -39,46 +39,14 @@ def scan(args: Namespace, _signals: Signals) -> None:
     atoms = _system.build(Namespace(**{**vars(args), "density": first_density}))
     # An open lattice has a density only as it is built.
     only_built = first_density and not atoms.pbc.any() and len(args.density) == 1
-    try:
-        with (
-            _workers.executor(args.scheduler) as executor,
-            _workers.progress("scanning", "chains", args.quiet) as progress,
-        ):
-            warnings.simplefilter("ignore", replicas.FailedChainWarning)  # the report lists them
-            found = replicas.scan(
-                atoms,
-                sweeps=args.sweeps,
-                equilibrate=args.equilibrate,
-                **imposed,
-                density=None if only_built else args.density,
-                replicas=args.replicas,
-                moves=moves,
-                observables=observables,
-                sample_every=args.sample_every,
-                seed=args.seed,
-                executor=executor,
-                workers=args.workers,
-                progress=progress,
-            )
-    except KeyboardInterrupt as interrupt:
-        finished = getattr(interrupt, "scan", None)
-        if finished and any(point.chains for point in finished):
-            _report(finished, _system.species_lines(atoms), args)
-        raise
-    _report(found, _system.species_lines(atoms), args)
-    if found.failed:
-        raise RuntimeError(
-            f"chains failed at {len(found.failed)} of {len(found)} points, the first with "
-            f"{found.failed[0].errors[0]}"
-        )
-
-
-def _report(found: replicas.Scan, remarks: list[str], args: Namespace) -> None:
-    if args.json:
-        _console.show_json(found.to_dict())
-    else:
-        _console.show("\n".join([str(found), *remarks]))
-    if args.csv:
-        found.to_csv(args.csv, overwrite=args.overwrite)
-    if args.plot and any(point.chains for point in found):
-        _plot.save(_plot.curves(found), args.plot, args.overwrite)
+    sample = partial(
+        replicas.scan,
+        atoms,
+        **imposed,
+        **given(args, ("sweeps", "equilibrate", "replicas", "sample_every", "seed")),
+        density=None if only_built else args.density,
+        moves=moves,
+        observables=observables,
+    )
+    remarks = _system.species_lines(atoms)
+    _workers.sample_points(sample, args, "scanning", "chains", _plot.curves, remarks)

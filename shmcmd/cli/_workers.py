@@ -2,10 +2,12 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from . import _console
+from ..replicas import FailedChainWarning, Scan
+from . import _console, _plot
 from ._values import at_least
 
 _SECONDS_TO_CONNECT = 10
@@ -54,3 +56,40 @@ def progress(label: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int]
     finally:
         for bar in bars:
             bar.close()
+
+
+def sample_points(
+    sample: Callable[..., Scan],
+    args: Namespace,
+    label: str,
+    unit: str,
+    draw: Callable[[Any], Any],
+    remarks: Sequence[str] = (),
+) -> None:
+    """Calls `sample` with workers and a progress bar, and reports the points that it finished."""
+
+    def report(found: Scan) -> None:
+        if args.json:
+            _console.show_json(found.to_dict())
+        else:
+            _console.show("\n".join([str(found), *remarks]))
+        if args.csv:
+            found.to_csv(args.csv, overwrite=args.overwrite)
+        if args.plot and any(point.chains for point in found):
+            _plot.save(draw(found), args.plot, args.overwrite)
+
+    try:
+        with executor(args.scheduler) as pool, progress(label, unit, args.quiet) as show:
+            warnings.simplefilter("ignore", FailedChainWarning)  # the report lists them
+            found = sample(executor=pool, workers=args.workers, progress=show)
+    except KeyboardInterrupt as interrupt:
+        finished = getattr(interrupt, "scan", None)
+        if finished and any(point.chains for point in finished):
+            report(finished)
+        raise
+    report(found)
+    if found.failed:
+        raise RuntimeError(
+            f"chains failed at {len(found.failed)} of {len(found)} points, the first with "
+            f"{found.failed[0].errors[0]}"
+        )

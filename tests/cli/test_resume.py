@@ -124,10 +124,10 @@ def test_a_failure_at_each_checkpoint(trajectory, monkeypatch):
         clear()
         left = iter(range(successes))
 
-        def failing(*arguments, left=left):
+        def failing(*arguments, left=left, **settings):
             if next(left, None) is None:
                 raise OSError(errno.ENOSPC, "No space left on device")
-            write(*arguments)
+            write(*arguments, **settings)
 
         with monkeypatch.context() as patch:
             patch.setattr(_checkpoint, "write", failing)

@@ -21,8 +21,7 @@ _TUNED = _same("step turn jump steps spacing near_radius attempts insertion_shar
     "long_sweeps": "jump_sweeps",
     "unevenness": "unevenness",
 }
-_TUNED |= _same("path_step lever in_liquid")
-_TUNED |= _same("line_step")
+_TUNED |= _same("path_step lever in_liquid line_step")
 _TUNED |= _same("stiffness damping unseen_force failures wander last_force")
 _TALLY = _same("attempted accepted work screened probed probed_error")
 _DRIVER = _same("iterations time by_group by_component caged rejections") | {
