@@ -50,6 +50,8 @@ def load_field(name: str) -> ExternalField:
 def rebuild(names: dict[str, str], stored: Any) -> Any:
     """The calculator that a checkpoint with this potential has to be given, if any."""
     if "calculator" in names:
+        if "field" in names and stored is None:
+            raise ValueError("--field has no effect on a job with an ASE calculator")
         return load_calculator(names["calculator"])
     if "field" not in names:
         return None

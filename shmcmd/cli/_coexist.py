@@ -82,7 +82,7 @@ def coexist(args: Namespace, _signals: Signals) -> None:
 def _empty_box(args: Namespace) -> Atoms:
     if args.trap or _potential.on_a_line(args):
         raise UsageError("coexist needs a periodic box: it takes no trap, and no gas on a line")
-    atoms = _system.empty_box(Namespace(**{**vars(args), "box": args.box or [1.0]}))
+    atoms = _system.empty_box(Namespace(**{**vars(args), "box": args.box or [1.0] * 3}))
     atoms.calc = _potential.calculator(args, atoms, set())
     if args.box is None:
         if args.field:

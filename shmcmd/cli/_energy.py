@@ -21,6 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def energy(args: Namespace, _signals: Signals) -> None:
     atoms = _system.build(args)
+    if not len(atoms):
+        raise ValueError(f"this frame of {args.file} has no atoms: choose another with --frame")
     total, in_box = float(atoms.get_potential_energy()), bool(atoms.pbc.all())
     if not np.isfinite(total):
         raise ValueError(f"the energy is {total}: atoms overlap, or lie within a wall")

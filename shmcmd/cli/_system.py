@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ase.symbols import string2symbols
 from .._system.builders import dyson_gas, lj_fluid
 from .._system.molecules import has_molecules
 from ..io import read
+from ..io._cells import cell_from_box
 from ..io._read import files_read
 from . import _molecules, _potential, _values
 from ._potential import calculator, on_a_line, potential_name
@@ -36,11 +37,19 @@ def add_arguments(parser: ArgumentParser, any_calculator: bool = True) -> None:
     add = parser.add_argument_group("reading FILE").add_argument
     add("--format", help="needed only if neither content nor extension tells")
     add("--frame", type=_values.integer, help="from 0, or from the end (default -1, the last)")
-    add("--box", type=_values.numbers, metavar="A[,B,C]", help="edges; then angles; or 9 numbers")
+    add("--box", type=_cell, metavar="A[,B,C]", help="edges; then angles; or 9 numbers")
     add("--species", type=_values.species, metavar="1=Ni,2=P", help="symbols for the file's types")
     add("--open", action="store_true", default=None, help="drop the periodic cell")
 
     _potential.add_arguments(parser, any_calculator)
+
+
+def _cell(text: str) -> list[list[float]]:
+    values = _values.numbers(text)
+    try:
+        return cell_from_box(np.reshape(values, (3, 3)) if len(values) == 9 else values).tolist()
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def input_files(args: Namespace) -> list[Path]:
@@ -89,21 +98,15 @@ def build(args: Namespace) -> Atoms:
     return atoms
 
 
-def _cell(box: list[float] | None) -> Any:
-    return [box[:3], box[3:6], box[6:]] if box and len(box) == 9 else box
-
-
 def empty_box(args: Namespace) -> Atoms:
     if args.box is None:
         raise UsageError(
             "give a structure FILE, --box for an empty box, or --density for a lattice"
         )
-    unused = ("n", "composition", "ring", "format", "frame", "species", "open")
+    unused = ("n", "composition", "ring", "format", "frame", "species", "open", "trap")
     refuse(args, unused, "on an empty box")
     _molecules.refuse_shares(args.molecule, "on an empty box")
-    if len(args.box) not in (1, 3, 6, 9) or (len(args.box) < 9 and min(args.box) <= 0):
-        raise UsageError("--box takes 1 or 3 positive edges, edges and angles, or 9 numbers")
-    return Atoms(cell=args.box * 3 if len(args.box) == 1 else _cell(args.box), pbc=True)
+    return Atoms(cell=args.box, pbc=True)
 
 
 def _from_file(args: Namespace, exchanged: set[str]) -> Atoms:
@@ -115,11 +118,16 @@ def _from_file(args: Namespace, exchanged: set[str]) -> Atoms:
     with warnings.catch_warnings():
         if args.molecule or args.charges:
             warnings.filterwarnings("ignore", ".*its charges are ignored unless")
-        atoms = read(
-            args.file, index=index, format=args.format, box=_cell(args.box), species=args.species
-        )
+        if args.molecule:
+            warnings.filterwarnings("ignore", ".*its bonds are ignored")
+        atoms = read(args.file, index=index, format=args.format, box=args.box, species=args.species)
     if args.molecule:
-        _molecules.mark(atoms, args.molecule, may_be_absent=exchanged)
+        try:
+            _molecules.mark(atoms, args.molecule, may_be_absent=exchanged)
+        except ValueError as error:
+            for line in species_lines(atoms):  # such as the OW and HW1 of a gro file
+                error.add_note(f"the file was read with the {line}; --species changes that")
+            raise
     elif has_molecules(atoms):
         raise UsageError(f"{args.file} holds rigid molecules: name them with --molecule")
     return atoms

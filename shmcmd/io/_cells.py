@@ -7,6 +7,7 @@ import numpy as np
 from ase import Atoms
 from ase.geometry import cellpar_to_cell
 from ase.units import Bohr
+from numpy.typing import ArrayLike
 
 from ._text import Line, with_e_exponents
 
@@ -30,6 +31,23 @@ def cell_from_parameters(parameters: list[float]) -> np.ndarray:
     if min(parameters) <= 0 or 1 - cosines @ cosines + 2 * cosines.prod() < 1e-12:
         raise ValueError(f"no cell has the lengths and angles {parameters}")
     return cellpar_to_cell(parameters)
+
+
+def cell_from_box(box: ArrayLike) -> np.ndarray:
+    """Three vectors from the user's `box`."""
+    expected = "box must be 1 or 3 positive edges, 3 edges and 3 angles, or 3 independent vectors"
+    try:
+        values = np.array(box, float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{expected}, not {box!r}") from None
+    if np.isfinite(values).all() and not isinstance(box, bool):
+        if values.shape in ((), (1,), (3,)) and values.min() > 0:
+            return np.eye(3) * values
+        if values.shape == (6,):
+            return cell_from_parameters(values.tolist())
+        if values.shape == (3, 3) and np.linalg.matrix_rank(values) == 3:
+            return values
+    raise ValueError(f"{expected}, not {values.tolist()}")
 
 
 def ipi_units(comment: str) -> tuple[float, float]:

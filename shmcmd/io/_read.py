@@ -8,13 +8,12 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
 from .._common import checks as _checks
 from ._binary import BINARY_TRAJECTORIES, read_trajectory, topology_beside
-from ._cells import cell_from_parameters
+from ._cells import cell_from_box
 from ._dlpoly import dlpoly_frames
 from ._errors import no_such_frame, reading, torn_after
 from ._foreign import read_with_ase
@@ -103,7 +102,7 @@ def read(
         coefficients, particle sizes or partial occupancies.
     """
     index = _checks.count("index", index, minimum=-(2**62))
-    cell = None if box is None else _cell(box)
+    cell = None if box is None else cell_from_box(box)
     if format is not None and not isinstance(format, str):
         raise TypeError(f"format must be a name such as 'xyz', not {format!r}")
     with reading(path) as (file, warn):
@@ -184,19 +183,3 @@ def _select(reader: Callable[[Lines], Frames], lines: Lines, index: int) -> Labe
     if not -count <= index < count:
         raise no_such_frame(index, count)
     return kept[0]()
-
-
-def _cell(box: ArrayLike) -> np.ndarray:
-    expected = "box must be 1 or 3 positive edges, 3 edges and 3 angles, or 3 independent vectors"
-    try:
-        values = np.array(box, float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{expected}, not {box!r}") from None
-    if np.isfinite(values).all() and not isinstance(box, bool):
-        if values.shape in ((), (1,), (3,)) and values.min() > 0:
-            return np.eye(3) * values
-        if values.shape == (6,):
-            return cell_from_parameters(values.tolist())
-        if values.shape == (3, 3) and np.linalg.matrix_rank(values) == 3:
-            return values
-    raise ValueError(f"{expected}, not {values.tolist()}")

@@ -75,6 +75,16 @@ def test_a_trajectory_of_molecules_can_be_read_again(file):
     )
 
 
+def test_the_names_of_a_gro_file_need_their_elements():
+    for file in "water.gro", "water.pdb":
+        with shmcmd.TrajectoryWriter(file, molecules.fluid(SPCE, 8, 0.002)) as writer:
+            writer()
+    line = "energy water.gro --molecule water --rc 6"
+    assert "H1 is Ar, H2 is Kr; --species" in refusal(line)
+    assert answer(f"{line} --species H1=H,H2=H")["n_molecules"] == 8
+    assert call("energy water.pdb --molecule water --rc 6").err == ""
+
+
 def test_a_molecule_that_is_to_be_inserted_need_not_be_in_the_file():
     atoms = molecules.fluid(N2, 4, 0.001)
     ase.io.write("marked.xyz", atoms)

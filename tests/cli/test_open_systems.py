@@ -86,6 +86,7 @@ def test_any_calculator_is_built_again_on_resume():
     flags = "copper.xyz --calculator own_code:EMT --temperature-K 600 --equilibrate 4 --seed 1"
     whole = answer(f"run {flags} --sweeps 6")
     answer(f"run {flags} --sweeps 3 --checkpoint job.npz")
+    assert "--field has no effect" in refusal("resume job.npz --field own_code:slit")
     assert answer("resume job.npz --sweeps 6")["energy"] == pytest.approx(whole["energy"])
     (point,) = answer(f"scan {flags} --sweeps 4 --workers 1")["points"]
     assert point["result"]["energy"]["mean"] > found["energy"]
@@ -107,6 +108,8 @@ def test_energy_gives_what_a_potential_has():
     assert (found["energy"], found["largest_force"], found["virial_pressure"]) == (-2, None, None)
     assert call("energy pair.xyz --rc half-box").err == ""
     assert "overlap" in refusal("energy pair.xyz --potential hard-sphere --sigma 1.3")
+    Atoms(cell=[6] * 3, pbc=True).write("empty.xyz")
+    assert "has no atoms" in refusal("energy empty.xyz")
     r = np.linspace(1, 2, 21)
     Path("two.table").write_text(
         "".join(
@@ -128,6 +131,8 @@ def test_energy_gives_what_a_potential_has():
         ("run --box 6 --kT 2 --activity 0.1 --pressure 1", "not allowed with"),
         ("run --kT 2 --activity 0.1", "--box for an empty box"),
         ("run --box 6 --n 5 --kT 2 --activity 0.1", "--n has no effect"),
+        ("run --box 6 --kT 2 --activity 0.1 --trap 1", "--trap has no effect"),
+        ("run --box 6,6,6,10,10,170 --kT 2 --activity 0.1", "--box: no cell has"),
         ("run --box 6 --kT 2 --activity Xx=0.1", "Xx"),
         ("run --box 6 --kT 2 --activity 0.1 --trajectory a.dcd", "dcd"),
         ("run --density 0.1 --kT 2 --section A", "--section has no effect"),

@@ -41,7 +41,7 @@ def test_version_names_the_kernel():
     assert call("--version") == (0, f"shmcmd {shmcmd.__version__} (kernel: {KERNEL})\n", "")
 
 
-@pytest.mark.parametrize("command", ["", "run", "resume", "scan", "energy"])
+@pytest.mark.parametrize("command", ["", "run", "resume", "scan", "coexist", "adsorb", "energy"])
 def test_help(command):
     status, out, err = call(f"{command} --help")
     assert (status, err) == (0, "") and out.startswith(f"usage: shmcmd {command}")
