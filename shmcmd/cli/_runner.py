@@ -98,7 +98,7 @@ class Runner:
                 with self.signals.briefly(worth_waiting="checkpoint" in job.files):
                     done = self._advance(stretch)
                 pace = done / max(time.monotonic() - started, 1e-9)
-                stretch = max(1, min(2 * done, int(pace * _SECONDS_A_STRETCH)))
+                stretch = max(1, min(2 * stretch, int(pace * _SECONDS_A_STRETCH)))
                 self._write_frame()
                 bar.update(done)
 

@@ -20,7 +20,7 @@ class Frame:
 
     @property
     def periodic(self) -> bool:
-        return bool(self.pbc.any())
+        return any(self.pbc)
 
     def lengths_and_angles(self, scale: float = 1.0) -> tuple[np.ndarray | None, np.ndarray | None]:
         if not self.periodic:
@@ -29,10 +29,19 @@ class Frame:
         return parameters[None, :3] * scale, parameters[None, 3:]
 
 
-# These two take vectors as bytes, so that a run in a fixed cell does their linear algebra once.
+# These take vectors as bytes, so that a run in a fixed cell does their linear algebra once.
 @lru_cache(maxsize=8)
-def _rank(vectors: bytes) -> int:
-    return int(np.linalg.matrix_rank(np.frombuffer(vectors).reshape(-1, 3)))
+def _check_cell(vectors: bytes, flags: bytes) -> None:
+    cell, pbc = np.frombuffer(vectors).reshape(3, 3), np.frombuffer(flags, bool)
+    if not np.isfinite(cell).all():
+        raise ValueError("the cell holds NaN or infinity")
+    if pbc.any() and np.linalg.matrix_rank(cell[pbc]) < pbc.sum():
+        raise ValueError("the periodic cell is singular; give a box, or turn periodicity off")
+
+
+@lru_cache(maxsize=8)
+def _inverse(vectors: bytes) -> np.ndarray:
+    return np.linalg.inv(np.frombuffer(vectors).reshape(3, 3))
 
 
 @lru_cache(maxsize=8)
@@ -47,21 +56,16 @@ def _turned_upright(vectors: bytes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def check_geometry(atoms: Atoms) -> None:
-    positions, cell, pbc = atoms.positions, atoms.cell.array, atoms.pbc
-    finite = np.isfinite(positions).all(axis=1)
-    if not finite.all():
-        raise ValueError(f"the position of atom {np.argmin(finite)} is NaN or infinite")
-    if not np.isfinite(cell).all():
-        raise ValueError("the cell holds NaN or infinity")
-    if pbc.any() and _rank(cell[pbc].tobytes()) < pbc.sum():
-        raise ValueError("the periodic cell is singular; give a box, or turn periodicity off")
+    if not (finite := np.isfinite(atoms.positions)).all():
+        raise ValueError(f"the position of atom {np.argmin(finite) // 3} is NaN or infinite")
+    _check_cell(atoms.cell.array.tobytes(), atoms.pbc.tobytes())
 
 
 def snapshot(atoms: Atoms, *, wrap: bool, upright: bool) -> Frame:
     """The state of `atoms`; if `upright`, turned so that the cell is full and lower-triangular."""
     check_geometry(atoms)
     positions, cell, pbc = atoms.positions, atoms.cell.array, atoms.pbc.copy()
-    box = cell.copy() if pbc.all() else Cell(cell * pbc[:, None]).complete().array
+    box = cell.copy() if all(pbc) else Cell(cell * pbc[:, None]).complete().array
     if upright:
         # Formats know only fully periodic boxes: give each open direction an edge so long that
         # no image is nearer than the atom itself.
@@ -72,11 +76,11 @@ def snapshot(atoms: Atoms, *, wrap: bool, upright: bool) -> Frame:
         positions = positions @ rotation
         cell = box = triangle.copy()
     firsts = first_sites(atoms)
-    if pbc.any() and firsts is not None:  # each molecule is kept whole, with its first site
-        turns = np.rint((positions - positions[firsts]) @ np.linalg.inv(box))
+    if any(pbc) and firsts is not None:  # each molecule is kept whole, with its first site
+        turns = np.rint((positions - positions[firsts]) @ _inverse(box.tobytes()))
         positions = positions - (turns * pbc) @ box
-    if wrap and pbc.any():
+    if wrap and any(pbc):
         leading = positions if firsts is None else positions[firsts]
-        positions = positions - (np.floor(leading @ np.linalg.inv(box)) * pbc) @ box
+        positions = positions - (np.floor(leading @ _inverse(box.tobytes())) * pbc) @ box
     numbers = None if firsts is None else np.cumsum(firsts == np.arange(len(atoms)))
     return Frame(positions, cell, pbc, numbers)

@@ -2,6 +2,7 @@
 
 import errno
 import glob
+import math
 import os
 import zlib
 from collections.abc import Iterator, Sequence
@@ -144,7 +145,7 @@ class TrajectoryFile:
         with naming("write", self._name):
             store = self._open_store()
             self._follow_species(atoms)
-            if atoms.pbc.any() != self._periodic:
+            if any(atoms.pbc) != self._periodic:
                 raise ValueError("the periodicity of the atoms changed; start a new file")
             store.write(self._snapshot(atoms))
             self.frames += 1
@@ -288,5 +289,5 @@ def _check_mark(mark: Any, path: Path) -> None:
 
 
 def _reach(frame: Frame) -> float:
-    edges = np.linalg.norm(frame.cell, axis=1) * frame.periodic
-    return float(max(np.abs(frame.positions).max(), edges.max()))
+    edges = [math.hypot(*vector) for vector in frame.cell.tolist() if frame.periodic]
+    return max([float(np.abs(frame.positions).max()), *edges])
