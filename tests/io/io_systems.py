@@ -1,4 +1,4 @@
-"""Systems shared by the file tests. As a program: a run that checkpoints and can be killed."""
+"""Systems shared by the file tests."""
 
 from importlib.util import find_spec
 

@@ -20,16 +20,6 @@ ROWS = "Ar 0.4 0 0\nAr 5.2 0 0\nAr 0.4 1.3 0\n"
 CUBE, TILTED = np.eye(3) * 6, [[6, 0, 0], [2, 6, 0], [0, 0, 6]]
 
 
-@pytest.fixture
-def file(tmp_path):
-    def make(name, content):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return make
-
-
 def text(name):
     return (FILES / name).read_text()
 

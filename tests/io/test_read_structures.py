@@ -74,16 +74,6 @@ SPELLINGS = {
 }
 
 
-@pytest.fixture
-def file(tmp_path):
-    def make(name, content):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return make
-
-
 def refusal(path, **options):
     with pytest.raises(ValueError, match=re.escape(path.name)) as caught:
         read(path, **options)
