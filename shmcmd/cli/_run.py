@@ -80,11 +80,6 @@ def resume(args: Namespace, signals: Signals) -> None:
 
 def _resume(args: Namespace, signals: Signals) -> None:
     state = _checkpoint.read(args.checkpoint)
-    if "macrostates" in state:
-        raise ValueError(
-            f"{args.checkpoint} belongs to a phase diagram: to go on, give the `shmcmd coexist` "
-            "command again"
-        )
     with _checkpoint.blaming(args.checkpoint):
         stored = _checkpoint.internal(state)["atoms"]["potential"]
         job = Job.restore(state, args.checkpoint)

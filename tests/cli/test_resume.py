@@ -246,3 +246,10 @@ def test_a_damaged_checkpoint_is_one_line():
     assert "c.npz: every" in refusal("resume c.npz")
     os.truncate("c.npz", 1000)
     assert "c.npz is damaged" in refusal("resume c.npz")
+
+
+def test_the_checkpoint_of_a_phase_diagram_is_told_apart():
+    _checkpoint.write("c.npz", {"macrostates": {}})
+    assert "c.npz: it belongs to a phase diagram" in refusal("resume c.npz")
+    with pytest.raises(ValueError, match="belongs to a phase diagram"):
+        shmcmd.Sampler.load("c.npz")

@@ -73,6 +73,11 @@ def stored(state: Any, table: Table = _STATE) -> Any:
 
 def internal(state: dict[str, Any]) -> dict[str, Any]:
     """The reverse. It drops keys that are no longer in use, and the command line's own."""
+    if "macrostates" in state:
+        raise ValueError(
+            "it belongs to a phase diagram: to go on, repeat the `shmcmd coexist` command or the "
+            "call of macrostates"
+        )
     if not {"activity", "fugacity"} & state.keys():  # format 1, which had no open systems
         state = state | {"activity": None, "fugacity": None}
     absent = "chain" if "calculator" in state else "calculator"
