@@ -23,19 +23,20 @@ release = shmcmd.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4  # the anchors that a git host gives to headings
 smartquotes_action = "D"  # dashes only: in a docstring, quotes are those of Python
-suppress_warnings = ["toc.empty_glob"]  # the star in index.md is idle while all pages are listed
 default_role = "literal"  # `name` means in a docstring what it means in Markdown
 autosummary_generate = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in plainer words
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # arguments that share a description get it once
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"shmcmd {release}"
 html_copy_source = False
+html_static_path = html_css_files = ["site.css"]
 
 
 def public_packages() -> list[ModuleType]:
@@ -130,7 +131,13 @@ def escape_markup(app: Sphinx, *arguments: Any) -> None:
     lines[:] = [re.sub(code_or_sign, lambda m: f"\\{m[1]}" if m[1] else m[0], x) for x in lines]
 
 
+def hide_private_arguments(app: Sphinx, *arguments: Any) -> tuple[str, None] | None:
+    """A class that takes them is a result, which users do not make."""
+    return ("", None) if re.search(r"[( ]_\w", arguments[-2] or "") else None
+
+
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_reference)
     app.connect("source-read", adapt_page)
     app.connect("autodoc-process-docstring", escape_markup)
+    app.connect("autodoc-process-signature", hide_private_arguments)

@@ -65,7 +65,7 @@ class Estimate:
 
     @property
     def reliable(self) -> bool:
-        """Whether `error` can be trusted: it rests on 50 independent samples or more, or is 0."""
+        """Whether `error` rests on 50 independent samples or more, or is 0, and so is trusted."""
         return self.error == 0 or min(self.ess, len(self.series)) >= RELIABLE_ESS
 
     def __str__(self) -> str:

@@ -35,7 +35,8 @@ class Sampler:
         In energy per volume, such as ``ase.units.bar``. The volume then fluctuates.
     activity : float or dict, optional
         The number density of an ideal gas in equilibrium with the system. Atoms are then inserted
-        and deleted. A dict gives it by chemical symbol, and other species keep their number.
+        and deleted. A dict gives it by chemical symbol, name of a molecule or formula of a salt;
+        other species keep their number.
     fugacity : float or dict, optional
         The activity times kT, in energy per volume, in place of it.
     observables : Observable or list of Observable, optional
@@ -104,7 +105,7 @@ class Sampler:
 
     @property
     def surrogate(self) -> Potential | None:
-        """For an ASE calculator, the potential that proposes: the given one, or the latest fit.
+        """The potential that proposes for an ASE calculator, as given or as last fitted.
 
         It is None for shmcmd's own potentials, and with ``moves=HMC()``.
         """
