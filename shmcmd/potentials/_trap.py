@@ -1,4 +1,4 @@
-"""The external potential that holds an open system together."""
+"""The external potential that holds a cluster together."""
 
 from dataclasses import dataclass
 

@@ -197,7 +197,7 @@ def test_a_function_may_not_take_a_name_of_ours(name):
 
 
 @pytest.mark.parametrize("measured", [RDF(), ChemicalPotential()])
-def test_what_needs_a_volume_refuses_an_open_system(measured):
+def test_what_needs_a_volume_refuses_a_cluster(measured):
     atoms = dimer(5.0, LennardJones(confinement=shmcmd.HarmonicTrap(1.0)))
     atoms.pbc = False
     with pytest.raises(ValueError, match="periodic"):
