@@ -120,9 +120,7 @@ class ConfigurationalTemperature(Observable):
         return self
 
     def _measure(self, context: Context) -> ArrayLike:
-        pair = context.system.model.pair
-        at_cutoff = [pair(rc * (1 - 1e-12), a, b)[1] for (a, b), rc in np.ndenumerate(pair.cutoffs)]
-        return temperature_terms(context.system, np.array(at_cutoff))
+        return temperature_terms(context.system)
 
     def _summarise(self, columns: dict[str, np.ndarray], context: Context, into: Findings) -> None:
         squares, curvatures = columns[self._name].reshape(-1, 2).T

@@ -168,10 +168,13 @@ def test_widom_insertion_that_overflows_names_the_cause(kT, truncation):
         sample(atoms, 5, 0, kT=kT, observables=ChemicalPotential(insertions=1000))
 
 
-@pytest.mark.parametrize("system", [slow("fluid"), "mixture", slow("cluster")])
+@pytest.mark.parametrize("system", [slow("fluid"), "sum", "mixture", slow("cluster")])
 def test_configurational_temperature_is_the_temperature(system):
     if system == "fluid":
         atoms = fluid(64, 0.7, LennardJones(rc=2.0))
+    elif system == "sum":  # whose force jumps inside its cutoff
+        short = LennardJones(rc=1.05, truncation="shift")
+        atoms = fluid(64, 0.7, short + LennardJones(epsilon=0.01, rc=2.0, truncation="shift"))
     elif system == "mixture":
         calc = shmcmd.Morse(epsilon={"Ar": 1.0, "Kr": 0.5}, r0=1.1, rc=1.8)
         atoms = fluid(64, 0.7, calc, {"Ar": 1, "Kr": 1})

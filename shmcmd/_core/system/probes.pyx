@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport exp, sqrt
 
 from ..rng cimport Rng, open_stream
-from ..terms.pair cimport Trap, pair_value, trap_energy
+from ..terms.pair cimport Pair, Trap, pair_value, trap_energy
 from .change cimport Change, NewSite
 from .configuration cimport MOST_SITES, OldSite, put_back, should_stop, size_at, take_out
 from .grid cimport draw_point
@@ -72,18 +72,20 @@ def insertion_weight(System system, int component, int insertions, int stream):
     return total / insertions
 
 
-def temperature_terms(System system, const double[::1] force_at_cutoff):
+def temperature_terms(System system):
     """B·∇U and ∇·B over the mobile particles, whose means have the ratio kT for any smooth B.
 
-    B is the gradient of U with each pair force shifted to zero at its cutoff: the bare gradient
-    jumps there, which its divergence would miss.
+    B is the gradient of U with each part's pair force shifted to zero at its cutoff: the bare
+    gradient jumps there, which its divergence would miss.
     """
     cdef Workspace* space = system.spaces
-    cdef double along = 0, divergence = 0, r, f, w, above, below, shift
+    cdef const Pair* parts = system.pair.parts if system.pair.n_parts else system.pair
+    cdef int n_parts = max(system.pair.n_parts, 1)
+    cdef double along = 0, divergence = 0, r, f, above, below, shift
     cdef double gradient[3]
     cdef double field[3]
     cdef double d[3]
-    cdef int a, k, m, kind
+    cdef int a, k, m, p, kind
     cdef OldSite site
     with nogil:
         system.build_grid()
@@ -95,18 +97,18 @@ def temperature_terms(System system, const double[::1] force_at_cutoff):
             system.find(space, site.x, site.first_kind, system.cutoff)
             for k in range(space.found.n):
                 r = sqrt(neighbour(&space.found, k, d, &kind))
-                if not r * r * (1 + 3e-6) < system.pair.cutoff2[kind]:
-                    continue
-                pair_value(system.pair, kind, (r * (1 + 1e-6))**2, &w)
-                above = w / (r * (1 + 1e-6))
-                pair_value(system.pair, kind, (r * (1 - 1e-6))**2, &w)
-                below = w / (r * (1 - 1e-6))
-                f, shift = 0.5 * (above + below), force_at_cutoff[kind]
-                divergence += (below - above) / (2e-6 * r) - 2 * (f - shift) / r
-                for a in range(3):
-                    gradient[a] += f * d[a] / r
-                    field[a] += (f - shift) * d[a] / r
-                space.work += 4
+                for p in range(n_parts):
+                    if not r * r * (1 + 3e-6) < parts[p].cutoff2[kind]:
+                        continue
+                    above = _force(parts + p, kind, r * (1 + 1e-6))
+                    below = _force(parts + p, kind, r * (1 - 1e-6))
+                    shift = _force(parts + p, kind, sqrt(parts[p].cutoff2[kind]) * (1 - 1e-12))
+                    f = 0.5 * (above + below)
+                    divergence += (below - above) / (2e-6 * r) - 2 * (f - shift) / r
+                    for a in range(3):
+                        gradient[a] += f * d[a] / r
+                        field[a] += (f - shift) * d[a] / r
+                    space.work += 6
             put_back(system, &site)
             for a in range(3):
                 along += field[a] * gradient[a]
@@ -114,6 +116,12 @@ def temperature_terms(System system, const double[::1] force_at_cutoff):
                 break
     system.raise_pending()
     return along, divergence
+
+
+cdef inline double _force(const Pair* pair, int kind, double r) noexcept nogil:
+    cdef double w
+    pair_value(pair, kind, r * r, &w)
+    return w / r
 
 
 cdef double _add_trap_terms(const Trap* trap, const double* x, double* gradient) noexcept nogil:
