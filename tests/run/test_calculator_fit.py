@@ -9,6 +9,7 @@ from ase.neighborlist import neighbor_list
 
 import shmcmd
 from shmcmd._run.foreign.basis import Basis
+from shmcmd._run.foreign.fit import _validation_error
 from shmcmd._system.system import System
 
 BASIS = Basis(("Ar", "Kr"), spacing=1.0, cutoff=2.0, inner_cutoff=1.8)
@@ -62,3 +63,21 @@ def test_the_grid_gives_the_same_values(atoms):
     system = System(atoms, shmcmd.LennardJones(sigma=0.5, rc=1.0), 1.0)
     system.widen_searches(2.0)
     assert BASIS.values(system, 2.0) == pytest.approx(rows_of(atoms)[0])
+
+
+def test_validation_sees_through_a_fit_to_noise():
+    """The features say nothing of the energies, so no fit can beat a prediction of zero.
+
+    Leaving out one difference at a time makes it seem to, since its neighbours share its ends.
+    """
+    random, errors = np.random.default_rng(1), []
+    for _ in range(100):
+        x, y = np.diff(random.normal(size=(61, 40)), axis=0), np.diff(random.normal(size=61))
+        influence = np.linalg.solve(x.T @ x + 60 * np.eye(40), x.T)
+        residuals = y - x @ influence @ y
+        one_at_a_time = np.abs(residuals / (1 - np.diag(x @ influence))).mean()
+        errors.append(
+            [_validation_error(residuals, x, influence), one_at_a_time] - np.abs(y).mean()
+        )
+    stretches, singles = map(shmcmd.estimate, np.transpose(errors))
+    assert stretches.mean > 4 * stretches.error and singles.mean < -4 * singles.error

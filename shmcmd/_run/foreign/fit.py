@@ -2,7 +2,7 @@
 
 What counts is the change of U − Ũ over a proposal, so the data are differences of energies. There
 is only one of those for each call, against 3N forces. The forces and a smoothness prior therefore
-join them, each with the weight that best predicts a difference that was left out.
+join them, each with the weight that best predicts differences that were left out.
 
 The same data are fitted twice: by pairs alone, which gives Ũ, and with many-body terms too. The
 second fit less the first is the term W of a `Screen`.
@@ -20,7 +20,7 @@ from .basis import Basis
 from .calculator import Evaluation
 
 _MOST_DIFFERENCES = 400
-_FEWEST_TO_VALIDATE = 12
+_FEWEST_TO_VALIDATE, _FOLDS = 12, 6
 _MOST_PROBED = 200  # atoms of a configuration whose forces are used
 # The forces of the k-th configuration get this weight over k, so that early ones soon fade.
 _NEWEST_FORCES, _LEAST_WEIGHT = 4, 0.01
@@ -156,8 +156,7 @@ class Fit:
             solved = np.linalg.solve(
                 matrix, np.column_stack([targets + weight * force_targets, x.T])
             )
-            leverage = np.einsum("ij,ji->i", x, solved[:, 1:])
-            error = np.abs((y - x @ solved[:, 0]) / np.maximum(1 - leverage, 1e-9)).mean()
+            error = _validation_error(y - x @ solved[:, 0], x, solved[:, 1:])
             if error < best[0]:
                 best = error, solved[:, 0]
         coefficients = np.zeros(len(used))
@@ -226,3 +225,16 @@ class Fit:
         self.differences, self.force_products, self.seen, self.in_wall = (
             np.array(state[name]) for name in ("differences", "force_products", "seen", "in_wall")
         )
+
+
+def _validation_error(residuals: np.ndarray, x: np.ndarray, influence: np.ndarray) -> float:
+    """The mean error of stretches of rows, each predicted by the fit without it.
+
+    Successive differences share a configuration, so one left out alone is partly known from its
+    neighbours, and a fit that follows the noise would seem best. The hat matrix is `x @ influence`.
+    """
+    total = 0.0
+    for rows in np.array_split(np.arange(len(x)), min(_FOLDS, len(x))):
+        unexplained = (1 + 1e-9) * np.eye(len(rows)) - x[rows] @ influence[:, rows]
+        total += np.abs(np.linalg.solve(unexplained, residuals[rows])).sum()
+    return total / len(x)
