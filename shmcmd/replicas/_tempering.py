@@ -8,13 +8,14 @@ import threading
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from ase import Atoms
 
 from .._common.checks import count, seed_or_random
 from .._common.statistics import ShortRunWarning
+from .._run.foreign import CalculatorChain
 from .._run.result import Result
 from .._run.simulation import Simulation
 from ..moves import Move
@@ -108,6 +109,7 @@ def tempering(
         plan.check_can_run_apart()
     if plan.has_calculator:  # it may not be copied, so it serves the chains in turn
         workers = 1
+        _evaluate_start(replicas)
     else:
         for replica in replicas:  # threads must not share a potential, which keeps its last results
             replica.simulation.atoms.calc = copy.copy(plan.atoms.calc)
@@ -200,6 +202,14 @@ class _Ladder:
         self.rounds += 1
         self.round_trips += legs[0] == 2
         legs[0], legs[-1] = 1, 2 if legs[-1] else 0
+
+
+def _evaluate_start(replicas: list[_Replica]) -> None:
+    first, *others = (cast(CalculatorChain, x.simulation.chain) for x in replicas)
+    try:
+        first.share_start(others)
+    except Exception as error:
+        raise replicas[0].failure(describe(error)) from error
 
 
 def _swap_cost(a: _Replica, b: _Replica) -> float:

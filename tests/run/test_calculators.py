@@ -127,6 +127,12 @@ def test_a_run_goes_on_after_an_exception():
     assert len(sampler.result["energy"].series) == 7
 
 
+def test_tempering_says_that_the_start_has_no_energy():
+    atoms = fluid(fault=lambda *_: np.nan)
+    with pytest.raises(RuntimeError, match=r"at kT = 1\.5: .*no finite energy for the start"):
+        shmcmd.replicas.tempering(atoms, kT=[1.5, 2.0], sweeps=20, equilibrate=0)
+
+
 def test_edits_are_picked_up():
     class Scaled(LennardJones):
         def calculate(self, *arguments, **keywords):
@@ -171,7 +177,10 @@ def test_replicas_and_tempering_report_the_true_energy():
     assert np.allclose(point.result.profile["Ar"].density, np.mean(profiles, axis=0))
     start = fluid()
     ladder = shmcmd.replicas.tempering(start, kT=[1.5, 1.51], swap_every=1, **common)
-    assert len(set(start.calc.asked)) == len(start.calc.asked) - 1  # both begin with the start
+    uses = [point.result._calculator for point in ladder]
+    counted = sum(use.calls + use.equilibration_calls for use in uses)
+    assert len(set(start.calc.asked)) == len(start.calc.asked) == counted
+    assert max(use.calls for use in uses) <= 4
     for atoms in (*point.atoms, *(point.atoms[0] for point in ladder)):
         assert atoms.get_potential_energy() == pytest.approx(TRUE.get_potential_energy(atoms))
 

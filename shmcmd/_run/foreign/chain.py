@@ -87,6 +87,12 @@ class CalculatorChain:
     def energy(self) -> float:
         return self.current().energy
 
+    def share_start(self, others: Sequence["CalculatorChain"]) -> None:
+        """One call, counted as tuning, for chains that begin alike under the same calculator."""
+        for other in others:
+            other.known = self.current()
+        self.tuning_calls += self.take_calls()[0]
+
     def serves(self, atoms: Atoms) -> bool:
         """Whether neither the calculator nor a given surrogate has been changed."""
         surrogate = self.proposer.surrogate if self.proposer else None
