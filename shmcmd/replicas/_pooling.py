@@ -32,6 +32,9 @@ def pool(results: Sequence[Result], seed: int) -> Result:
         density, error = _mean_and_error([x.density for x in parts], [x.error for x in parts])
         profiles[name] = Profile(np.mean([x.position for x in parts], axis=0), density, error)
     densities = [x.reduced_density for x in results if x.reduced_density is not None]
+    molecules = [x._n_molecules for x in results if x._n_molecules is not None]
+    # Under an ASE calculator, each chain chooses its own moves.
+    moves = dict.fromkeys(name for result in results for name in result.acceptance)
     notes = dict.fromkeys(note for result in results for note in result.notes)
     return dataclasses.replace(
         first,
@@ -39,13 +42,15 @@ def pool(results: Sequence[Result], seed: int) -> Result:
         rdf=rdf,
         acceptance={
             name: float(np.mean([x.acceptance[name] for x in results if name in x.acceptance]))
-            for name in first.acceptance
+            for name in moves
         },
+        n_atoms=round(np.mean([result.n_atoms for result in results])),
         reduced_density=float(np.mean(densities)) if densities else None,
         seed=seed,
         sweeps=sum(result.sweeps for result in results),
         seconds=sum(result.seconds for result in results),
         notes=(*notes, f"pooled from {len(results)} independent chains"),
+        _n_molecules=round(np.mean(molecules)) if molecules else None,
         _profiles=profiles,
         _calculator=_pool_calls([x._calculator for x in results if x._calculator]),
     )

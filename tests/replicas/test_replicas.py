@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import math
 import os
@@ -20,6 +21,7 @@ from helpers.systems import fluid
 import shmcmd
 from shmcmd import LennardJones, Sampler, moves, replicas
 from shmcmd.observables import RDF, ChemicalPotential, Function
+from shmcmd.replicas._pooling import pool
 
 pytestmark = pytest.mark.filterwarnings("ignore::shmcmd.ShortRunWarning")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -60,8 +62,8 @@ def test_results_depend_on_neither_the_executor_nor_its_workers(threads):
     expected = replicas.scan(atoms, executor=threads, **settings)
     assert atoms == before and atoms.calc is calc
     assert numbers(replicas.scan(atoms, workers=2, **settings)) == numbers(expected)
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        assert numbers(replicas.scan(atoms, executor=pool, **settings)) == numbers(expected)
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as processes:
+        assert numbers(replicas.scan(atoms, executor=processes, **settings)) == numbers(expected)
     assert [tuple(p.state.values()) for p in expected] == [
         (1.5, 0.1),
         (1.5, 0.3),
@@ -118,6 +120,16 @@ def test_pooling_keeps_the_precision_of_chains_that_agree(threads):
     assert 0.999 * stated < pooled.error < 2.2 * stated
     assert point.result["density"].error == 0
     assert point.result.sweeps == 12_000
+
+
+def test_pooling_takes_the_size_and_the_moves_from_every_chain():
+    """Open systems differ in the first, and chains under an ASE calculator in the second."""
+    run = Sampler(gas(), kT=2.0, seed=1).run(5)
+    a = dataclasses.replace(run, n_atoms=30, _n_molecules=10, acceptance={"Surrogate": 0.4})
+    b = dataclasses.replace(run, n_atoms=60, _n_molecules=20, acceptance={"HMC": 0.8})
+    pooled = pool([a, b], seed=1)
+    assert pooled.n_atoms == 45 and "15 molecules" in str(pooled)
+    assert pooled.acceptance == {"Surrogate": 0.4, "HMC": 0.8}
 
 
 @pytest.mark.validation
