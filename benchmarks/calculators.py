@@ -125,6 +125,18 @@ CASES = {
 DEFAULT_CASES = ("Cu108", "CuAg108", "Si64")
 
 
+def correlation_time(series):
+    """In samples, with its relative error, by Sokal's rule: sum out to three times the result.
+
+    The error bars of shmcmd lean to the safe side, which would overstate a short time.
+    """
+    x, tau, lag = series - series.mean(), 1.0, 0
+    while lag < max(3 * tau, 3):
+        lag += 1
+        tau += 2 * (x[:-lag] @ x[lag:]) / (x @ x)
+    return tau, np.sqrt(2 * (2 * lag + 1) / len(x))
+
+
 class Run(NamedTuple):
     label: str
     estimates: list
@@ -132,10 +144,18 @@ class Run(NamedTuple):
     seconds: float
 
     def calls_for(self, k):
-        return self.calls / self.estimates[k].ess
+        series = self.estimates[k].series
+        return self.calls / len(series) * correlation_time(series)[0]
+
+    def relative_error(self, k):
+        return correlation_time(self.estimates[k].series)[1]
 
     def milliseconds_for(self, k):
-        return 1e3 * self.seconds / self.estimates[k].ess
+        return 1e3 * self.seconds / self.calls * self.calls_for(k)
+
+
+def with_error(value, relative):
+    return f"{value:.1f} ± {value * relative:.1f}"
 
 
 def log(text):
@@ -214,12 +234,13 @@ def compare(name, sweeps, steps):
         theirs = theirs or sound_dynamics(case, atoms, ours.estimates[0], steps)
         for k, quantity in enumerate(QUANTITIES):
             best = min(theirs, key=lambda run: run.calls_for(k))
+            errors = ours.relative_error(k), best.relative_error(k)
             yield [
                 name + ours.label,
                 quantity,
-                f"{ours.calls_for(k):.2g}",
-                f"{best.calls_for(k):.3g} ({best.label})",
-                f"{best.calls_for(k) / ours.calls_for(k):.3g}",
+                with_error(ours.calls_for(k), errors[0]),
+                f"{with_error(best.calls_for(k), errors[1])} ({best.label})",
+                with_error(best.calls_for(k) / ours.calls_for(k), np.hypot(*errors)),
                 f"{ours.milliseconds_for(k):.0f} / {best.milliseconds_for(k):.0f}",
                 "" if k else f"{fit_calls} in {fit_seconds:.0f} s",
             ]
