@@ -123,7 +123,8 @@ def integrate(
         If a path does not stay finite.
     """
     check_target(target)
-    check_dynamics(move)
+    if not isinstance(move, Dynamics):
+        raise TypeError(f"move must be HMC, SHMC or RBSHMC of shmcmd.bayes, not {move!r}")
     x, p = target._points("position", position), target._points("momentum", momentum)
     if x.shape != p.shape:
         raise ValueError(f"position and momentum must have one shape, not {x.shape} and {p.shape}")
@@ -138,11 +139,6 @@ def integrate(
 def check_target(target: object) -> None:
     if not isinstance(target, Target):
         raise TypeError(f"target must be a Target or a Posterior, not {type(target).__name__}")
-
-
-def check_dynamics(move: object) -> None:
-    if not isinstance(move, Dynamics):
-        raise TypeError(f"move must be HMC, SHMC or RBSHMC of shmcmd.bayes, not {move!r}")
 
 
 def check_starts(target: Target, move: Dynamics | SplitMC, starts: np.ndarray) -> None:

@@ -152,7 +152,7 @@ def checked_progress(progress: Progress | None) -> Progress:
 def advance(stop: threading.Event, simulation: Simulation, sweeps: int, every: int) -> None:
     """Tunes if `every` is 0, and else samples. Returns early once `stop` is set."""
     stretch = 1 + _MOVES_BETWEEN_STOPS // max(len(simulation.atoms), _FEWEST_COUNTED)
-    if potential_of(simulation.atoms) is None:
+    if potential_of(simulation.atoms) is None:  # one call of a calculator may take long
         stretch = 1
     for done in range(0, sweeps, stretch):
         if stop.is_set():
