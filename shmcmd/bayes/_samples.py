@@ -39,7 +39,7 @@ class Samples:
 
     @cached_property
     def rhat(self) -> np.ndarray:
-        """For each coordinate, the rank-normalised split R-hat: near 1 when the chains agree."""
+        """Of each coordinate, the rank-normalised split R-hat, near 1 when the chains agree."""
         return np.array([rhat(chains) for chains in np.moveaxis(self.draws, 2, 0)])
 
     @cached_property
