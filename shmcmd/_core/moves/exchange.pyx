@@ -13,7 +13,7 @@ from ..system.configuration cimport (
 )
 from ..system.far cimport FarField
 from ..system.grid cimport FITS_IN_CACHE, SHMCMD_CHECKED, draw_point, locate
-from ..system.rigid cimport draw_sites
+from ..system.rigid cimport draw_sites, find_center
 from ..system.search cimport Sphere, neighbour
 from ..system.system cimport ACCEPTED, MOST_PREPARED, attempt, commit, delta, open_change, revert
 from ..terms.placement cimport Placement
@@ -223,13 +223,12 @@ cdef class ExchangeMove(Move):
         """The first test of a deletion. `ln_ratio` is that of the opposite insertion."""
         cdef const double* xyz = self.system.xyz + 3 * <Py_ssize_t>first
         cdef const double* energies = <double*>self.system._field_energies.data + first
-        cdef double[3] center = [0, 0, 0]
+        cdef double center[3]
         cdef double ln_factor, in_host = 0
-        cdef int a, k
+        cdef int k
         for k in range(self.system.components[c].size):
             in_host += energies[k]
-            for a in range(3):
-                center[a] += self.system.components[c].shares[k] * xyz[3 * k + a]
+        find_center(self.system.components + c, xyz, center)
         ln_ratio[0] -= self.placement.ln_density(c, center)
         ln_factor = self.ln_first_factor(ln_ratio[0], in_host)
         ln_ratio[0] -= ln_factor

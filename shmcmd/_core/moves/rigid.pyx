@@ -7,7 +7,7 @@ from ..rng cimport Rng, normal, uniform
 from ..system.change cimport Change, NewSite, SumChanges
 from ..system.configuration cimport MOST_SITES, Component, OldSite, component_at, should_stop
 from ..system.grid cimport SHMCMD_CHECKED
-from ..system.rigid cimport Rotation, draw_orientation, draw_turn, rotate
+from ..system.rigid cimport Rotation, draw_orientation, draw_turn, find_center, rotate
 from ..system.search cimport Sphere
 from ..system.system cimport ACCEPTED, attempt
 from .sweep cimport Move
@@ -85,14 +85,12 @@ cdef class RigidMove(Move):
         cdef NewSite new[MOST_SITES]
         cdef Sphere spheres[2 * MOST_SITES]
         cdef int32_t ids[MOST_SITES]
-        cdef double[3] center = [0, 0, 0], shift, arm, turned
+        cdef double[3] center, shift, arm, turned
         cdef Rotation turn
         cdef Change change
         cdef int a, k, n = component.size
         cdef int kind = self.propose(c, shift, &turn)
-        for k in range(n):
-            for a in range(3):
-                center[a] += component.shares[k] * xyz[3 * k + a]
+        find_center(component, xyz, center)
         for k in range(n):
             ids[k] = old[k].index = first + k
             for a in range(3):

@@ -13,7 +13,7 @@ from ..system.configuration cimport (
     MOST_SITES, Component, OldSite, SiteArray, component_at, put_back, should_stop, take_out,
 )
 from ..system.grid cimport SHMCMD_CHECKED, Place, locate
-from ..system.rigid cimport Rotation, rotate
+from ..system.rigid cimport Rotation, find_center, rotate
 from ..system.search cimport Found, Sphere
 from ..system.system cimport commit, delta, revert
 from ..terms.host cimport HostField
@@ -143,13 +143,11 @@ cdef class RigidLeapfrog(Move):
         cdef const double* xyz = self.system.xyz + 3 * <Py_ssize_t>first
         cdef double* kept = <double*>self.momenta.data + 6 * <Py_ssize_t>first
         cdef RigidSite sites[MOST_SITES]
-        cdef double[3] center = [0, 0, 0], shift
+        cdef double[3] center, shift
         cdef double p[6]
         cdef double extent2 = 0
         cdef int a, k, n, size = component.size
-        for k in range(size):
-            for a in range(3):
-                center[a] += component.shares[k] * xyz[3 * k + a]
+        find_center(component, xyz, center)
         for k in range(size):
             for a in range(3):
                 sites[k].arm[a] = xyz[3 * k + a] - center[a]

@@ -1,4 +1,4 @@
-# Rotations, and the sites of a molecule that is to be inserted.
+# Rotations, centres of mass, and the sites of a molecule that is to be inserted.
 
 from libc.math cimport cos, sin, sqrt
 
@@ -34,6 +34,17 @@ cdef inline void rotate(const Rotation* turn, const double* x, double* out) noex
     out[0] = x[0] + turn.w * t0 + v[1] * t2 - v[2] * t1
     out[1] = x[1] + turn.w * t1 + v[2] * t0 - v[0] * t2
     out[2] = x[2] + turn.w * t2 + v[0] * t1 - v[1] * t0
+
+
+cdef inline void find_center(
+    const Component* component, const double* xyz, double* center
+) noexcept nogil:
+    """The centre of mass of the body whose sites start at xyz."""
+    cdef int a, k
+    center[0] = center[1] = center[2] = 0
+    for k in range(component.size):
+        for a in range(3):
+            center[a] += component.shares[k] * xyz[3 * k + a]
 
 
 cdef inline void draw_sites(
