@@ -36,7 +36,8 @@ class TwoPhases:
         For the denser and the thinner phase, an `Estimate` of "density", "pressure", "energy",
         "volume" and "n"; of "energy_per_atom" or "energy_per_molecule"; and for each species or
         molecule, of "n_Ar", the mole fraction "x_Ar" and "ln_activity_Ar". Numbers and densities
-        count molecules. The pressures and activities of the two should agree.
+        count molecules. The activities of the two should agree. So should the pressures, but for
+        the impulse at the cutoff, which "cut" leaves out and "tail" takes from a uniform fluid.
     atoms : tuple of ase.Atoms
         The last configurations of the liquid and the vapor, from which `gibbs` can go on.
     acceptance : dict
