@@ -14,11 +14,10 @@ from ase.geometry import cellpar_to_cell
 from .._common.export import PathLike
 from .._system.molecules import SITE_TYPE
 from ..io._text import to_number
-from ._crystal import SAME_PLACE, checked_host
+from ._crystal import FULL_OCCUPANCY, SAME_PLACE, checked_host
 from ._files import reading
 
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
-_FULL_OCCUPANCY = 0.995
 
 
 def read_host(path: PathLike) -> Atoms:
@@ -93,7 +92,7 @@ def _sites(columns: dict[str, list[str]]) -> Atoms:
         raise ValueError("the labels and the coordinates of the atoms must be in one loop")
     if "_atom_site_occupancy" in columns:
         occupancies = _numbers(columns, "_atom_site_occupancy", unknown=1.0)
-        if len(partial := np.flatnonzero(occupancies < _FULL_OCCUPANCY)):
+        if len(partial := np.flatnonzero(occupancies < FULL_OCCUPANCY)):
             raise ValueError(
                 f"the site {labels[partial[0]]} is partly occupied ({occupancies[partial[0]]:g}), "
                 f"as are {len(partial) - 1} more. Choose one ordered structure, and remove solvent"

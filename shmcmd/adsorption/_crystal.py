@@ -14,6 +14,7 @@ from .._system.molecules import site_labels
 from .._system.neighbors import neighbor_list
 
 SAME_PLACE = 0.1  # Å
+FULL_OCCUPANCY = 0.995
 # Of the sum of covalent radii. The shortest real bonds, of Cr–Cr and U–O, have 0.66 of it.
 _SHORTEST_BOND = 0.6
 _PERIODIC_WITHIN = 2e-3  # Å
@@ -28,7 +29,7 @@ def checked_host(atoms: Atoms) -> Atoms:
     if not np.isfinite(charges).all():
         raise ValueError("the host's charges must be finite numbers")
     for site in atoms.info.get("occupancy", {}).values():  # from ASE's own reader
-        if max(site.values()) < 0.995:
+        if max(site.values()) < FULL_OCCUPANCY:
             raise ValueError(f"a site of the host is partly occupied: {site}")
     radii = _SHORTEST_BOND * covalent_radii[atoms.numbers]
     i, j, r = neighbor_list("ijd", atoms, 2 * radii.max())

@@ -11,7 +11,8 @@ from .._system.molecules import Template
 
 Energies = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_VOXEL, _MOST_VOXELS = 0.4, 150_000  # Å
+_VOXEL = 0.4  # Å
+_MOST_VOXELS = 150_000
 # Placements tried in each voxel. One that has shown nothing within so many kT of the best voxel
 # after the first few is not tried again.
 _ATOM_TRIALS, _MOLECULE_TRIALS, _FIRST_TRIALS, _HOPELESS = 8, 48, 8, 25.0

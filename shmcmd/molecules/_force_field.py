@@ -103,10 +103,8 @@ class ForceField(Potential):
             raise ValueError(f"each molecule and single site needs its own name, not {names}")
         known: dict[str, tuple[float, float]] = {}
         for site in (*sites, *(site for x in molecules for site in x.sites)):
-            if known.setdefault(site.type, (site.epsilon, site.sigma)) != (
-                site.epsilon,
-                site.sigma,
-            ):
+            values = site.epsilon, site.sigma
+            if known.setdefault(site.type, values) != values:
                 raise ValueError(f"the site type {site.type!r} has two sets of parameters")
         pairs = {}
         for pair, (epsilon, sigma) in (parameters["pairs"] or {}).items():

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.moves import sweep
 from .._core.moves.exchange import ExchangeMove
 from .._core.moves.salt import SaltMove
+from .._core.system.configuration import MOST_MOLECULE_SITES
 from .._core.terms.host import HostField
 from .._system.ensemble import Ensemble
 from .._system.far_bounds import choose_near_radius
@@ -19,9 +20,10 @@ from ._base import MOVES_PER_ROUND, Driver, take_tally
 # fewer (benchmarks/exchange.py tuning).
 _PRICED_PER_ATOM = 3.0
 _FEWEST_ATOMS = 8  # that the attempts are counted for
+_TUNING_RATE = 0.2  # the share of the way that a setting goes in one step
 # An insertion that overlaps costs a small part of a deletion, so more of them are tried.
 _MOST_INSERTIONS_PER_DELETION = 12.0
-# Both, in a host. There N changes only as fast as exchanges find room, so more are tried.
+# The priced attempts and that limit in a host, where N changes only as fast as exchanges find room.
 _PRICED_IN_HOST, _MOST_IN_HOST = 6.0, 15.0
 # Two atoms overlap where their energy is so many kT above what the reservoir can pay for.
 _OVERLAP_HEIGHT = 8.0
@@ -56,12 +58,11 @@ class ExchangeDriver(Driver):
         self.kernel.ln_activity = np.log([activities[name] for name in single]).reshape(-1, 1)
         self.kernel.set_overlap(overlap_radii(system, max(activities.values())))
         self.salts: list[SaltMove] = []
-        for name in (name for name in groups if name not in single):
-            self.salts.append(salt := SaltMove(system, stream + 1 + len(self.salts)))
-            salt.ions, salt.ln_activity = (
-                np.array(groups[name], np.int32),
-                math.log(activities[name]),
-            )
+        for name, group in groups.items():
+            if len(group) > 1:
+                salt = SaltMove(system, stream + 1 + len(self.salts))
+                salt.ions, salt.ln_activity = np.array(group, np.int32), math.log(activities[name])
+                self.salts.append(salt)
         # An ideal gas, unless that would be denser than a liquid.
         bodies = [model.components[group[0]].types for group in groups.values()]
         liquid = 0.8 / min(model.sigma.diagonal()[types].max() for types in bodies) ** 3
@@ -76,10 +77,9 @@ class ExchangeDriver(Driver):
             [self.kernel, *self.salts, _PopulationCheck(system, self, refit)],
             attempts=_PRICED_PER_ATOM * max(system.populations.sum(), expected, _FEWEST_ATOMS),
             insertion_share=0.5,
-            **({"margin": _LEAST_MARGIN} if isinstance(model.field, HostField) else {}),
         )
         if isinstance(model.field, HostField):
-            self.kernel.placement = model.field.placement
+            self.kernel.placement, self.tuned["margin"] = model.field.placement, _LEAST_MARGIN
         self.refit()
 
     def refit(self) -> None:
@@ -100,24 +100,21 @@ class ExchangeDriver(Driver):
 
     def tune(self) -> None:
         """Aims at as many insertions that are priced as deletions."""
-        if tally := take_tally(
-            self.kernel if self.kernel.attempts else self.salts[0], MOVES_PER_ROUND
-        ):
-            tuned, share = self.tuned, self.tuned["insertion_share"]
-            clear = 1 - tally["screened"] / (share * tally["attempted"])
-            priced, most = _PRICED_PER_ATOM, _MOST_INSERTIONS_PER_DELETION
-            if self.kernel.placement is not None:
-                priced, most = _PRICED_IN_HOST, _MOST_IN_HOST
-            ratio = 1 / min(max(clear, 1 / most), 1)
-            bodies = max(self.system.populations.sum(), _FEWEST_ATOMS)
-            attempts = priced * bodies * (1 + ratio) / 2
-            tuned["insertion_share"] += 0.2 * (ratio / (1 + ratio) - share)
-            tuned["attempts"] += 0.2 * (attempts - tuned["attempts"])
-            if self.kernel.placement is not None:
-                system = self.system
-                pairs = system.pair_sums(system.cutoff)[0] / max(system.n_bodies, 1) / system.kT
-                margin = _LEAST_MARGIN + _MARGIN_PER_PAIR_ENERGY * max(-pairs, 0)
-                tuned["margin"] += 0.2 * (margin - tuned["margin"])
+        counted = self.kernel if self.kernel.attempts else self.salts[0]
+        if not (tally := take_tally(counted, MOVES_PER_ROUND)):
+            return
+        system, tuned = self.system, self.tuned
+        priced, most, wanted = _PRICED_PER_ATOM, _MOST_INSERTIONS_PER_DELETION, {}
+        if self.kernel.placement is not None:
+            priced, most = _PRICED_IN_HOST, _MOST_IN_HOST
+            pairs = system.pair_sums(system.cutoff)[0] / max(system.n_bodies, 1) / system.kT
+            wanted["margin"] = _LEAST_MARGIN + _MARGIN_PER_PAIR_ENERGY * max(-pairs, 0)
+        clear = 1 - tally["screened"] / (tuned["insertion_share"] * tally["attempted"])
+        ratio = 1 / min(max(clear, 1 / most), 1)  # of insertions to deletions
+        wanted["insertion_share"] = ratio / (1 + ratio)
+        wanted["attempts"] = priced * max(system.populations.sum(), _FEWEST_ATOMS) * (1 + ratio) / 2
+        for name, value in wanted.items():
+            tuned[name] += _TUNING_RATE * (value - tuned[name])
 
 
 class _PopulationCheck(sweep.Move):
@@ -146,7 +143,9 @@ class _PopulationCheck(sweep.Move):
 def _check_neutral(system: System, name: str, group: list[int]) -> None:
     model = system.model
     components = [model.components[k] for k in group]
-    if len(group) > 1 and (model.molecules or model.coulomb is None or len(group) > 32):
+    if len(group) > MOST_MOLECULE_SITES:
+        raise ValueError(f"a salt may have at most {MOST_MOLECULE_SITES} ions, not {len(group)}")
+    if len(group) > 1 and (model.molecules or model.coulomb is None):
         raise ValueError(
             f"{name} is not one species. Only the ions of a salt under Coulomb are exchanged "
             "together, and not among molecules"

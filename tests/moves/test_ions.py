@@ -153,6 +153,7 @@ def test_a_checkpoint_goes_on_bit_for_bit(tmp_path, name):
     [
         (LennardJones(epsilon=0), None, {}, "would collapse"),
         (WCA(), CHARGES, {"activity": {"Na": 0.1}}, "not neutral"),
+        (WCA(), CHARGES, {"activity": {"Na17Cl17": 0.1}}, "at most 32 ions"),
         (WCA(), None, {"activity": {"NaCl": 0.1}}, "must know the charges"),
         (WCA(), None, {"observables": ChemicalPotential()}, "inserted alone"),
         (WCA(), None, {"observables": ConfigurationalTemperature()}, "Coulomb"),

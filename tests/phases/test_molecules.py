@@ -105,7 +105,6 @@ def test_ions_are_refused_by_name():
             gibbs(atoms, kT=1, equilibrate=1, sweeps=1)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_cutoff_of_molecules_follows_each_box():
     atoms = fluid(N2, 16, 0.002, ForceField(N2, rc="half-box", accuracy=1e-9))
     both = gibbs(atoms, temperature_K=200, equilibrate=5, sweeps=20, seed=1)
