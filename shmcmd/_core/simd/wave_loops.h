@@ -38,6 +38,13 @@ VECTOR_LOOP double ISA(try_charges)(const Waves *waves, const double *xyz, const
     return vd_sum(energy);
 }
 
+VECTOR_LOOP void ISA(add_trial)(const Waves *waves) {
+    double *structure = (double *)waves->structure;
+    const double *trial = (const double *)waves->trial;
+    for (ptrdiff_t k = 0, n = 2 * WAVE_BLOCK * (ptrdiff_t)waves->n_blocks; k < n; k += WD)
+        vd_store(structure + k, vd_load(structure + k) + vd_load(trial + k));
+}
+
 /* Adds the force on a charge at x from all that are in `structure`. */
 VECTOR_LOOP void ISA(add_wave_force)(const Waves *waves, const double *x, double charge,
                                      double *force) {

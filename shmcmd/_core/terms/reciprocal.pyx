@@ -12,10 +12,12 @@ cdef extern from * nogil:
     #define LOOP_FILE "wave_loops.h"
     #include "simd/each_isa.h"
     #define try_charges(...) CALL_LOOP(try_charges, __VA_ARGS__)
+    #define add_trial(...) CALL_LOOP(add_trial, __VA_ARGS__)
     #define add_wave_force(...) CALL_LOOP(add_wave_force, __VA_ARGS__)
     """
     int loop_isa
     double try_charges(const Waves*, const double* xyz, const double* charges, Py_ssize_t n)
+    void add_trial(const Waves*)
     void add_wave_force(const Waves*, const double* x, double charge, double* force)
 
 loop_isa = chosen_isa()
@@ -50,11 +52,7 @@ cdef class Reciprocal:
         return try_charges(&self.waves, xyz, charges, n)
 
     cdef void accept(self) noexcept nogil:
-        cdef double* structure = <double*>self.waves.structure
-        cdef const double* trial = <double*>self.waves.trial
-        cdef Py_ssize_t k
-        for k in range(2 * WAVE_BLOCK * <Py_ssize_t>self.waves.n_blocks):
-            structure[k] += trial[k]
+        add_trial(&self.waves)
 
     cdef void add_force(self, const double* x, double charge, double* force) noexcept nogil:
         add_wave_force(&self.waves, x, charge, force)
