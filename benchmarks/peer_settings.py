@@ -18,13 +18,13 @@ SETTINGS: dict[str, dict[str, dict]] = {
         "Metropolis": {"step": 15.0},
     },
     "supercritical": {
-        "GROMACS": _dynamics(0.016, ("rescaling", 0.01), 10, 3),
-        "LAMMPS": _dynamics(0.0055, ("rescaling", 0.005), 0.5, 4),
+        "GROMACS": _dynamics(0.016, ("Nose-Hoover", 0.15), 10, 3),
+        "LAMMPS": _dynamics(0.0055, ("Nose-Hoover", 0.05), 0.5, 4),
         "Metropolis": {"step": 0.14},
     },
     "liquid": {
-        "GROMACS": _dynamics(0.024, ("rescaling", 0.01), 15, 3),
-        "LAMMPS": _dynamics(0.009, ("rescaling", 0.005), 0.5, 4),
+        "GROMACS": _dynamics(0.024, ("Nose-Hoover", 0.3), 15, 3),
+        "LAMMPS": _dynamics(0.009, ("Nose-Hoover", 0.05), 0.5, 4),
         "Metropolis": {"step": 0.07},
     },
 }
