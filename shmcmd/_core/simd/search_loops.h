@@ -89,7 +89,6 @@ INLINE size_t ISA(screen)(const Grid *grid, Workspace *space, const Sphere *sphe
     uint16_t near[CUBE];
     int any_next = 0;
     /* Two loops: in one, these loads would wait for the stores, whose addresses come late. */
-#pragma GCC unroll 2
     for (ptrdiff_t e = listed - 1; e >= 0; e--) {
         size_t slot = (uint32_t)sphere->slots[e];
         const Block *block = (const Block *)(blocks + slot * (sizeof(Block) / SLOTS));
@@ -108,7 +107,6 @@ INLINE size_t ISA(screen)(const Grid *grid, Workspace *space, const Sphere *sphe
     }
     int32_t *hits = space->found.hits;
     uint8_t *images = space->found.images;
-#pragma GCC unroll 2
     for (ptrdiff_t e = listed - 1; e >= 0; e--) {
         vi hit = 4 * (sphere->slots[e] + VI_LANES);
         unsigned bits = near[e];

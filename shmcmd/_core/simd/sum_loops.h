@@ -49,8 +49,7 @@ INLINE Sums ISA(sum_lennard_jones)(const Pair *pair, const Found *restrict found
         vd r6 = r2.before * r2.before * r2.before;
         md inside = vd_less(r2.before, limit);
         if (d) {
-            /* The divider is idle here, so it beats vd_inverse. */
-            vd new_r6 = r2.after * r2.after * r2.after, shared = 1.0 / (r6 * new_r6);
+            vd new_r6 = r2.after * r2.after * r2.after, shared = vd_inverse(r6 * new_r6);
             md new_inside = vd_less(r2.after, limit);
             vd before = vd_keep(inside, shared * new_r6), after = vd_keep(new_inside, shared * r6);
             sum6 += after - before, sum12 += (after - before) * (after + before);
