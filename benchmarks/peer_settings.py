@@ -1,8 +1,8 @@
 """The peers' settings, by state. tune_peers.py searches for them.
 
 A `step` is the longest whose bias in the energy is under 0.1 %. In the supercritical fluid,
-GROMACS is limited by stability instead: it blows up at 0.02. The energy of the gas varies too much
-to show so small a bias, so it takes the steps of the supercritical fluid.
+GROMACS is limited by stability instead: at 0.016 a long run blows up. The energy of the gas varies
+too much to show so small a bias, so it takes the steps of the supercritical fluid.
 """
 
 
@@ -13,13 +13,13 @@ def _dynamics(step: float, thermostat: tuple[str, float], neighbours: float, eve
 SETTINGS: dict[str, dict[str, dict]] = {
     "gas": {
         # A list that lasts longer lets fast atoms fly into others that it does not hold.
-        "GROMACS": _dynamics(0.016, ("rescaling", 0.01), 10, 8),
+        "GROMACS": _dynamics(0.015, ("rescaling", 0.01), 10, 8),
         "LAMMPS": _dynamics(0.0055, ("rescaling", 0.005), 1.5, 8),
         "Metropolis": {"step": 15.0},
     },
     "supercritical": {
-        "GROMACS": _dynamics(0.016, ("Nose-Hoover", 0.15), 10, 3),
-        "LAMMPS": _dynamics(0.0055, ("Nose-Hoover", 0.05), 0.5, 4),
+        "GROMACS": _dynamics(0.015, ("Nose-Hoover", 0.15), 10, 3),
+        "LAMMPS": _dynamics(0.0055, ("Nose-Hoover", 0.025), 0.5, 4),
         "Metropolis": {"step": 0.14},
     },
     "liquid": {

@@ -40,7 +40,7 @@ def _against_peers(states: tuple[str, ...], options: argparse.Namespace) -> dict
 
 
 def measure_dense(options: argparse.Namespace) -> dict:
-    return _against_peers(DENSE_STATES, options)
+    return _against_peers(options.states, options)
 
 
 def measure_gas(options: argparse.Namespace) -> dict:
@@ -109,6 +109,7 @@ def main() -> None:
     parser.add_argument("--only", choices=[*PARTS, "all"], nargs="+", default=["dense"])
     peers = [*sampling.installed_dynamics(), "Metropolis"]
     parser.add_argument("--peers", choices=peers, nargs="+", default=peers)
+    parser.add_argument("--states", choices=DENSE_STATES, nargs="+", default=DENSE_STATES)
     parser.add_argument("--sizes", type=int, nargs="+", default=[500, 4000], help="of the races")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on the length of runs")
