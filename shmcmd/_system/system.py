@@ -220,8 +220,8 @@ class System(compiled.System):
 
     def model_in_cube(self, edge: float) -> Model:
         """The one that the potential would give in a cell of that size."""
-        cube = self.box.copy()
-        cube.set_cell([edge] * 3)
+        cube = Atoms(cell=[edge] * 3, pbc=self.box.pbc)
+        cube.arrays = self.box.arrays  # a copy would raise the peak of memory
         return self.potential._model(cube, self._more_species)
 
     def follow_box(self) -> None:
