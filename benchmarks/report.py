@@ -142,7 +142,7 @@ def draw(results: dict, path: Path) -> None:
         labels = [case.replace("supercritical", "super-\ncritical") for case in peers]
         ax.set_xticks(range(len(peers)), [label.replace(" ", "\n") for label in labels])
         ax.set(yscale="log", title=f"Independent samples of {quantity} per second")
-        ax.margins(y=0.25)
+        ax.margins(y=0.4)
         ax.legend(ncols=2, loc="upper center", columnspacing=1)
     sizes = results.get("costs", {}).get("size", {})
     for move, label in [("exact", "ExactRBSHMC, rc = L/2"), ("published", "RBSHMC, s = 1, L = 3")]:
