@@ -87,6 +87,10 @@ def temperature_terms(System system):
     cdef double d[3]
     cdef int a, k, m, p, kind
     cdef OldSite site
+    cdef double[:, ::1] shifts = np.empty((n_parts, system.pair.n_species**2))
+    for p in range(n_parts):
+        for kind in range(shifts.shape[1]):
+            shifts[p, kind] = _force(parts + p, kind, sqrt(parts[p].cutoff2[kind]) * (1 - 1e-12))
     with nogil:
         system.build_grid()
         for m in range(system.n_mobile):
@@ -102,13 +106,12 @@ def temperature_terms(System system):
                         continue
                     above = _force(parts + p, kind, r * (1 + 1e-6))
                     below = _force(parts + p, kind, r * (1 - 1e-6))
-                    shift = _force(parts + p, kind, sqrt(parts[p].cutoff2[kind]) * (1 - 1e-12))
-                    f = 0.5 * (above + below)
+                    f, shift = 0.5 * (above + below), shifts[p, kind]
                     divergence += (below - above) / (2e-6 * r) - 2 * (f - shift) / r
                     for a in range(3):
                         gradient[a] += f * d[a] / r
                         field[a] += (f - shift) * d[a] / r
-                    space.work += 6
+                    space.work += 4
             put_back(system, &site)
             for a in range(3):
                 along += field[a] * gradient[a]
